@@ -1,0 +1,5 @@
+"""Private means for production use."""
+
+if __name__ != "privmean.fast":
+    # Numba keys its cache by file, so kernels compiled under another module name would break later imports.
+    raise ImportError("import this package as privmean.fast: install the project, then `from privmean import fast`")

@@ -1,0 +1,1 @@
+"""Step 4: the cryptographic generator and the samplers."""

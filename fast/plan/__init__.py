@@ -1,0 +1,1 @@
+"""Step 2: choose thresholds and noise scales from the public values (n, d, epsilon, delta) alone."""

@@ -1,0 +1,1 @@
+"""The algorithms line by line, in float64 and in mpmath."""
