@@ -46,12 +46,13 @@ def bernoulli(stream: Stream, probability: float | Fraction) -> bool:
 
 
 def choose(stream: Stream, log_weights: Floats) -> int:
-    """An index, with probability proportional to its weight. Weights under e**-700 of the largest are raised to that."""
-    mantissas, exponents = np.frexp(np.exp(np.maximum(log_weights - log_weights.max(), -700.0)))
+    """A flat index, with probability proportional to its weight. A positive weight counts as at least e**-700."""
+    possible = np.flatnonzero(log_weights > -np.inf)
+    mantissas, exponents = np.frexp(np.exp(np.maximum(log_weights.flat[possible] - log_weights.max(), -700.0)))
     digits = np.ldexp(mantissas, 53).astype(np.int64).tolist()
     shifts = (exponents - exponents.min()).tolist()
     totals = list(accumulate(digit << shift for digit, shift in zip(digits, shifts, strict=True)))
-    return bisect_right(totals, below(stream, totals[-1]))
+    return int(possible[bisect_right(totals, below(stream, totals[-1]))])
 
 
 def exponential(stream: Stream, size: int) -> Floats:

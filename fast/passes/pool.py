@@ -1,0 +1,66 @@
+"""A table split in two: a pool of rows held in memory, and a bulk known only by its moments and a leverage bound."""
+
+import numpy as np
+
+from privmean.fast.arrays import Floats, Ints
+from privmean.fast.passes.candidates import Candidates, highest_leverages
+from privmean.fast.passes.frame import Frame
+from privmean.fast.passes.moments import Moments, wide_moments
+from privmean.fast.passes.summary import summarise
+from privmean.fast.read.table import Table
+
+
+class Pool:
+    """Every complete row is in `members` or in the bulk. Members keep their places; new ones are added at the end."""
+
+    def __init__(self, table: Table, size: int) -> None:
+        self._table = table
+        self._size = size
+        summary = summarise(table, size, np.empty(0, dtype=np.int64))
+        self.missing = summary.missing
+        self.members = summary.outliers
+        self.passes = 1
+        self.bulk = summary.bulk
+        self._share_left = 1.0
+        self._screened_under = summary.bulk
+        self._screened_ceiling = 0.0
+        self.extend(summary.bulk)
+
+    def moments(self, weights: Floats) -> Moments:
+        """The bulk at full weight, and the members at these weights."""
+        return self.bulk + wide_moments(self.members.rows, weights)
+
+    def bulk_ceiling(self, frame: Frame) -> float:
+        """A bound on the leverage of every row of the bulk, under moments that include it."""
+        if self.bulk.weight == 0:
+            return 0.0
+        return self._screened_ceiling * frame.largest_share(self._screened_under)
+
+    def extend(self, moments: Moments) -> None:
+        """Move the bulk's rows of highest leverage under `moments` into the pool.
+
+        Each call moves twice as many as the last, so there are at most log₂(n) calls, of at most two passes each.
+        """
+        if self.bulk.weight == 0:
+            return
+        highest = highest_leverages(self._table, Frame(moments), self._size, self._member_indices())
+        self.passes += 1
+        self._screened_under, self._screened_ceiling = moments, float(highest.keys.min())
+        self._take_from_bulk(highest)
+        self._size *= 2
+
+    def _take_from_bulk(self, rows: Candidates) -> None:
+        self.members += rows
+        taken = wide_moments(rows.rows)
+        self._share_left *= 1 - min(Frame(self.bulk).largest_share(taken), 1.0)
+        if self._share_left >= 0.5:
+            self.bulk -= taken
+            return
+        # Subtraction would cancel the digits that some direction needs, so sum what is left afresh.
+        summary = summarise(self._table, self._size, self._member_indices())
+        self.passes += 1
+        self.members += summary.outliers
+        self.bulk, self._share_left = summary.bulk, 1.0
+
+    def _member_indices(self) -> Ints:
+        return np.sort(self.members.indices)

@@ -1,0 +1,149 @@
+"""The public list from which the ladder mean picks (u, N, M) privately, and what it promises on Gaussian rows."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from statistics import NormalDist
+
+import numpy as np
+
+from privmean.fast.arrays import Bools, Floats, Ints
+from privmean.fast.errors import NotCoveredError
+from privmean.fast.plan.budget import Budget
+from privmean.fast.plan.ladder import LadderParameters, calibrate, longest_test, noise_ratios, rung_spacing
+
+SELECTION_SHARE = 0.2
+_MARGIN_NATS = 2.5
+_PRIOR_POWER = 6
+_HOPELESS_PICK = 0.002
+_SLACKS = (0, 25, 50, 100, 200, 400, 800, 1600)
+# Beyond this u the noise is a small part of the sampling error, and deeper rungs only cost time.
+_DEEPEST = 2.0**15
+_MOST_NOISE = 50.0
+_MISSING_STEPS = np.arange(57)
+_MISSING_STEP_NATS = 1.5
+
+
+@dataclass(frozen=True)
+class Menu:
+    """Entry (i, k) is the ladder at (u[i], N[i]) that tolerates M[k] missing rows, where `allowed[i, k]`."""
+
+    n: int
+    d: int
+    selection_epsilon: float
+    remaining: Budget
+    margin: int
+    score_cap: int
+    u: Floats
+    N: Ints
+    noise: Floats
+    log_prior: Floats
+    M: Ints
+    missing_log_prior: Floats
+    allowed: Bools
+
+    @property
+    def spacing(self) -> Floats:
+        return rung_spacing(self.u, self.d)
+
+    @property
+    def rows_to_peel(self) -> int:
+        """More rows than any score or any weights can need."""
+        return int(self.N.max()) + max(self.score_cap, self.margin + longest_test(self.remaining)) + 1
+
+    def parameters(self, i: int, k: int) -> LadderParameters:
+        """What runs when (i, k) is picked: the entry with the margin added, which lowers its score by as much."""
+        spacing = float(self.spacing[i])
+        u, N, M = float(self.u[i]) - self.margin * spacing, int(self.N[i]) + self.margin, int(self.M[k]) + self.margin
+        return calibrate(self.n, self.d, u, spacing, N, M, self.remaining)
+
+
+def log_prior_of(cost: Floats) -> Floats:
+    """The weight of an option whose error is expected to be `cost` sampling errors."""
+    return -_PRIOR_POWER * np.log(cost)
+
+
+@lru_cache(maxsize=64)
+def find_menu(n: int, d: int, budget: Budget, selection_share: float = SELECTION_SHARE) -> Menu | None:
+    """The menu for a spendable budget, or None where n allows no ladder at all."""
+    selection_epsilon = selection_share * budget.epsilon
+    remaining = Budget(budget.epsilon - selection_epsilon, budget.delta)
+    margin = math.ceil(2 * _MARGIN_NATS / selection_epsilon)
+    # Leverages sum to the rank, so no set of full rank is stable beyond n / (d + 1).
+    deepest = min(n / (d + 1), _DEEPEST / min(budget.epsilon, 1.0))
+    depths = deepest * 2.0 ** (-np.arange(40) / 3)
+    u, N = (grid.ravel() for grid in np.meshgrid(depths, np.array(_SLACKS)))
+    roomy = u > 2 * margin + N
+    u, N = u[roomy], N[roomy]
+    spacing = rung_spacing(u, d)
+    noise = noise_ratios(n - margin, d, u - margin * spacing, spacing, (N + margin).astype(np.float64), remaining)
+    useful = noise <= _MOST_NOISE
+    if not useful.any():
+        return None
+    u, N, noise = u[useful], N[useful], noise[useful]
+    # The second term stands for the bias of pruning N rows.
+    log_prior = log_prior_of(np.sqrt(noise**2 + N**2 / (4 * u * d)))
+    spread = np.logaddexp.reduce(log_prior) - log_prior.min()
+    complete = np.ceil(n * 2.0 ** (-_MISSING_STEPS / 8)).astype(np.int64)
+    return Menu(
+        n=n,
+        d=d,
+        selection_epsilon=selection_epsilon,
+        remaining=remaining,
+        margin=margin,
+        score_cap=math.ceil(2 / selection_epsilon * (spread - math.log(_HOPELESS_PICK))),
+        u=u,
+        N=N,
+        noise=noise,
+        log_prior=log_prior,
+        M=n - complete,
+        missing_log_prior=-_MISSING_STEP_NATS * _MISSING_STEPS,
+        allowed=u[:, None] <= complete / (d + 1),
+    )
+
+
+def menu(n: int, d: int, budget: Budget) -> Menu:
+    """The menu for a spendable budget, or a refusal that names the n needed."""
+    found = find_menu(n, d, budget)
+    if found is None:
+        raise _too_few_rows(n, d, budget)
+    return found
+
+
+def expected_noise(n: int, d: int, budget: Budget) -> float:
+    """The noise on Gaussian rows, in multiples of the sampling error."""
+    noise = gaussian_noise(find_menu(n, d, budget))
+    if math.isinf(noise):
+        raise _too_few_rows(n, d, budget)
+    return noise
+
+
+def rows_needed(d: int, budget: Budget) -> int:
+    """About the least n at which Gaussian rows get an answer."""
+    n = 8 * (d + 1)
+    while math.isinf(gaussian_noise(find_menu(2 * n, d, budget))):
+        n *= 2
+    while math.isinf(gaussian_noise(find_menu(n, d, budget))):
+        n = math.ceil(1.1 * n)
+    return n
+
+
+def gaussian_noise(options: Menu | None) -> float:
+    """The noise of the likeliest entry among those that Gaussian rows pass, or inf where they pass none."""
+    if options is None:
+        return math.inf
+    n, d = options.n, options.d
+    # The Wilson-Hilferty quantile of the χ² that about N rows exceed.
+    deviates = np.array([-NormalDist().inv_cdf(min((N + 0.5) / n, 0.5)) for N in options.N])
+    distances = d * (1 - 2 / (9 * d) + deviates * math.sqrt(2 / (9 * d))) ** 3
+    passed = options.u <= n / (1 + distances)
+    return float(options.noise[passed][np.argmax(options.log_prior[passed])]) if passed.any() else math.inf
+
+
+def _too_few_rows(n: int, d: int, budget: Budget) -> NotCoveredError:
+    needed = rows_needed(d, budget)
+    return NotCoveredError(
+        f"the ladder mean needs about {needed:,} rows for d = {d} at this epsilon and delta, and the table has {n:,}; "
+        "use more rows, fewer columns or a larger epsilon, or the clipped mean, which needs fewer",
+        needed,
+    )
