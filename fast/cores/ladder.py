@@ -28,7 +28,7 @@ class LadderTranscript:
 
 def peel_for(table: Table, menu: Menu) -> Peel:
     """A peel deep enough for every entry of the menu."""
-    return Peel(table, floor=menu.margin, top=float(menu.u.max()), limit=menu.rows_to_peel)
+    return Peel(table, floor=menu.floor, top=float(menu.u.max()), limit=menu.rows_to_peel)
 
 
 def pruning_score(depths: Floats, u: float, spacing: float, N: int, cap: int) -> int:

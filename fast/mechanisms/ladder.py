@@ -20,9 +20,9 @@ from privmean.fast.release import Release
 class LadderOutcome:
     """A private result. Where `mean` is None, `unspent` is still free for another mechanism."""
 
+    unspent: Budget
     mean: Floats | None = None
     noise_ratio: float | None = None
-    unspent: Budget = Budget(0.0, 0.0)
 
     def release(self, table: Table, budget: Budget, seeded: bool) -> Release:
         return Release(
@@ -59,4 +59,4 @@ def run_ladder(table: Table, menu: ladder_menu.Menu, stream: Stream, rival_log_p
     mean = ladder(peel, parameters, stream.bits(ACCEPT_BITS), precise_normals(stream, table.d)).output
     if mean is None:
         return LadderOutcome(unspent=parameters.draw)
-    return LadderOutcome(mean, noise_ratio=parameters.c * (table.n - int(menu.M[missing_step])))
+    return LadderOutcome(Budget(0.0, 0.0), mean, noise_ratio=parameters.c * (table.n - int(menu.M[missing_step])))

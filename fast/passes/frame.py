@@ -36,7 +36,7 @@ class Frame:
         return wide.transform_rows(self.whitener, frozen(rows), self.scales)
 
     def leverages(self, rows: Floats) -> Floats:
-        """tr(M⁺·A) for each row's blurred matrix A: inf off M's column space or on overflow, MISSING for a missing row."""
+        """tr(M⁺·A) for each row's blurred A: inf off M's column space or on overflow, MISSING for a missing row."""
         if self._float64_suffices:
             values = tiles.blurred_norms(frozen(rows), self.scales, self._centre, self._transform, self.blur_weights)
         else:

@@ -22,6 +22,7 @@ class Pool:
         self.passes = 1
         self.bulk = summary.bulk
         self._share_left = 1.0
+        self._is_bulk_fresh = True
         self._screened_under = summary.bulk
         self._screened_ceiling = 0.0
         self.extend(summary.bulk)
@@ -43,6 +44,9 @@ class Pool:
         """
         if self.bulk.weight == 0:
             return
+        if self._is_bulk_fresh:
+            # A bound under the bulk alone outlasts whatever is peeled from the pool, so it is tried first.
+            moments, self._is_bulk_fresh = self.bulk, False
         highest = highest_leverages(self._table, Frame(moments), self._size, self._member_indices())
         self.passes += 1
         self._screened_under, self._screened_ceiling = moments, float(highest.keys.min())
@@ -60,7 +64,7 @@ class Pool:
         summary = summarise(self._table, self._size, self._member_indices())
         self.passes += 1
         self.members += summary.outliers
-        self.bulk, self._share_left = summary.bulk, 1.0
+        self.bulk, self._share_left, self._is_bulk_fresh = summary.bulk, 1.0, True
 
     def _member_indices(self) -> Ints:
         return np.sort(self.members.indices)

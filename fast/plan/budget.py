@@ -43,7 +43,7 @@ def checked_budget(epsilon: object, delta: object) -> Budget:
     if not 0 < budget.delta < 1:
         raise InputError(f"delta must lie strictly between 0 and 1, not {budget.delta:g}")
     if budget.epsilon < MIN_EPSILON:
-        raise NotCoveredError(f"epsilon must be at least {MIN_EPSILON:g}, the least that the samplers' precision covers")
+        raise NotCoveredError(f"epsilon must be at least {MIN_EPSILON:g}, the least that the samplers cover")
     if budget.delta < MIN_DELTA:
         raise NotCoveredError(f"delta must be at least {MIN_DELTA:g}, the least that the samplers' tails cover")
     return budget

@@ -51,9 +51,10 @@ def accept_probability(score: int, parameters: LadderParameters) -> int:
     return probability
 
 
-def longest_test(budget: Budget) -> int:
-    """The largest K that `calibrate` can choose."""
-    return int(_test_length(np.array(_LEAST_TEST_SHARE * budget.epsilon), budget.delta / 2))
+def range_of_K(budget: Budget) -> tuple[int, int]:
+    """The least and the largest K that `calibrate` can choose."""
+    least, largest = _test_length(budget.epsilon * np.array([_MOST_TEST_SHARE, _LEAST_TEST_SHARE]), budget.delta / 2)
+    return int(least), int(largest)
 
 
 @lru_cache(maxsize=1024)

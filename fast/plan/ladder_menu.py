@@ -10,11 +10,10 @@ import numpy as np
 from privmean.fast.arrays import Bools, Floats, Ints
 from privmean.fast.errors import NotCoveredError
 from privmean.fast.plan.budget import Budget
-from privmean.fast.plan.ladder import LadderParameters, calibrate, longest_test, noise_ratios, rung_spacing
+from privmean.fast.plan.ladder import LadderParameters, calibrate, noise_ratios, range_of_K, rung_spacing
 
-SELECTION_SHARE = 0.2
-_MARGIN_NATS = 2.5
-_PRIOR_POWER = 6
+SELECTION_SHARE = 0.22
+_MARGIN_NATS = 1.5
 _HOPELESS_PICK = 0.002
 _SLACKS = (0, 25, 50, 100, 200, 400, 800, 1600)
 # Beyond this u the noise is a small part of the sampling error, and deeper rungs only cost time.
@@ -47,9 +46,14 @@ class Menu:
         return rung_spacing(self.u, self.d)
 
     @property
+    def floor(self) -> int:
+        """A depth below every rung that can run, since a calibration needs its last rung above N + K."""
+        return self.margin + range_of_K(self.remaining)[0]
+
+    @property
     def rows_to_peel(self) -> int:
         """More rows than any score or any weights can need."""
-        return int(self.N.max()) + max(self.score_cap, self.margin + longest_test(self.remaining)) + 1
+        return int(self.N.max()) + max(self.score_cap, self.margin + range_of_K(self.remaining)[1]) + 1
 
     def parameters(self, i: int, k: int) -> LadderParameters:
         """What runs when (i, k) is picked: the entry with the margin added, which lowers its score by as much."""
@@ -58,9 +62,13 @@ class Menu:
         return calibrate(self.n, self.d, u, spacing, N, M, self.remaining)
 
 
-def log_prior_of(cost: Floats) -> Floats:
-    """The weight of an option whose error is expected to be `cost` sampling errors."""
-    return -_PRIOR_POWER * np.log(cost)
+def log_prior_of(cost: Floats, n: int, budget: Budget) -> Floats:
+    """The weight of an option whose error is expected to be `cost` sampling errors.
+
+    Scores rise more steeply with u on larger tables, so there the prior can be greedier without picking a failure.
+    """
+    power = min(max(2.2 * math.log10(n * budget.epsilon) - 3.2, 3.0), 8.0)
+    return -power * np.log(cost)
 
 
 @lru_cache(maxsize=64)
@@ -82,7 +90,7 @@ def find_menu(n: int, d: int, budget: Budget, selection_share: float = SELECTION
         return None
     u, N, noise = u[useful], N[useful], noise[useful]
     # The second term stands for the bias of pruning N rows.
-    log_prior = log_prior_of(np.sqrt(noise**2 + N**2 / (4 * u * d)))
+    log_prior = log_prior_of(np.sqrt(noise**2 + N**2 / (4 * u * d)), n, budget)
     spread = np.logaddexp.reduce(log_prior) - log_prior.min()
     complete = np.ceil(n * 2.0 ** (-_MISSING_STEPS / 8)).astype(np.int64)
     return Menu(
