@@ -13,7 +13,7 @@ from privmean.fast.arrays import Bools, Floats, Ints
 from privmean.fast.passes import tiles, wide
 from privmean.fast.passes.candidates import Candidates, block_mask, split_largest
 from privmean.fast.passes.frame import ROUNDOFF, rounding_error
-from privmean.fast.passes.moments import Moments, blurred, exponents_of, scales_of, wide_moments
+from privmean.fast.passes.moments import MAX_EXPONENT, Moments, blurred, exponents_of, scales_of, wide_moments
 from privmean.fast.plan.precision import BLUR, summation_error
 from privmean.fast.read.table import Table
 
@@ -114,8 +114,9 @@ def _certified_moments(gram: Floats, pilot: _Pilot, length: int) -> Moments | No
     """Undo the whitening of a float64 Gram matrix, or return None where its error bound is too large."""
     unwhitener = wide.lower_inverse(wide.widen(pilot.transform))
     centred_squares = np.abs(np.einsum("ab,ab->a", unwhitener[0] @ gram, unwhitener[0]))
-    unwhitener[0, 1:, 0] = pilot.centre
-    sums = wide.congruence(unwhitener, wide.widen(gram))
+    shift = np.eye(len(gram))
+    shift[1:, 0] = pilot.centre
+    sums = wide.congruence(wide.widen(shift), wide.congruence(unwhitener, wide.widen(gram)))
     squares = np.diagonal(sums[0])
     # Adding the centre back must not cancel digits.
     added = centred_squares[1:] + gram[0, 0] * pilot.centre**2
@@ -123,6 +124,9 @@ def _certified_moments(gram: Floats, pilot: _Pilot, length: int) -> Moments | No
         return None
     blur = (pilot.transform[:, 1:] * (BLUR**2 * squares[1:])) @ pilot.transform[:, 1:].T
     occupied = centred_squares + squares != 0
+    # A column that only skipped or gross rows gave a unit may hold values whose squares underflowed.
+    if (pilot.exponents[~occupied[1:]] != -MAX_EXPONENT).any():
+        return None
     eigenvalues = np.linalg.eigvalsh((gram + blur)[np.ix_(occupied, occupied)])
     row_error = rounding_error(pilot.transform, np.sqrt(centred_squares))
     sum_error = (tiles.TILE + length / tiles.TILE + 2) * ROUNDOFF * np.trace(gram)
