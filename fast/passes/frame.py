@@ -55,7 +55,7 @@ class Frame:
 
     def _wide_leverages(self, rows: Floats) -> Floats:
         values = np.empty(len(rows))
-        step = 8 * tiles.TILE
+        step = 16 * tiles.TILE
         for start in range(0, len(rows), step):
             part = rows[start : start + step]
             images = self.whiten(part)

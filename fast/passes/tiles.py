@@ -1,12 +1,13 @@
-"""The float64 kernels of the passes. Each whitens a cache-sized tile of rows with one BLAS call."""
+"""The float64 kernels of the passes. Each whitens a cache-sized tile of rows at a time, by a lower triangular transform."""
 
 import numpy as np
 
 from privmean.fast.arrays import Bools, Floats
 from privmean.fast.passes.jit import kernel
+from privmean.fast.passes.products import add_lower_gram, lower_product, padded
 
 # Not a power of two, so that the rows of a tile do not compete for the same cache lines.
-TILE = 504
+TILE = 248
 MISSING = -1.0
 
 
@@ -15,11 +16,10 @@ def _whiten_tile(
     rows: Floats, scales: Floats, centre: Floats, transform: Floats, centred: Floats, images: Floats, norms: Floats
 ) -> None:
     """Fill `images` with transform·(1, scales·row - centre) as columns, and `norms` with their squared lengths."""
-    for k in range(rows.shape[1]):
-        scale, offset, target = scales[k], centre[k], centred[k + 1]
-        for j in range(len(rows)):
-            target[j] = rows[j, k] * scale - offset
-    np.dot(transform, centred, images)
+    for j in range(len(rows)):
+        for k in range(rows.shape[1]):
+            centred[k + 1, j] = rows[j, k] * scales[k] - centre[k]
+    lower_product(transform, centred, images)
     for j in range(len(norms)):
         norms[j] = 0.0
     for a in range(len(images)):
@@ -44,9 +44,10 @@ def whitened_gram(
     rows: Floats, skipped: Bools, scales: Floats, centre: Floats, transform: Floats, largest_norm: float
 ) -> tuple[Floats, Floats]:
     """Each row's squared whitened length, and Σ image·imageᵀ over rows not skipped, missing or above `largest_norm`."""
+    transform = padded(transform)
     size = len(transform)
     centred, images = np.ones((size, TILE)), np.empty((size, TILE))
-    gram, tile_gram = np.zeros((size, size)), np.empty((size, size))
+    gram = np.zeros((size, size))
     norms = np.empty(len(rows))
     for start in range(0, len(rows), TILE):
         tile, tile_norms, tile_skipped = rows[start : start + TILE], norms[start : start + TILE], skipped[start:]
@@ -56,23 +57,25 @@ def whitened_gram(
                 for a in range(size):
                     images[a, j] = 0.0
         _settle_non_finite(tile, tile_norms)
-        np.dot(images, images.T, tile_gram)
-        for a in range(size):
-            for b in range(size):
-                gram[a, b] += tile_gram[a, b]
-    return norms, gram
+        add_lower_gram(images, gram)
+    symmetric = np.empty((len(scales) + 1, len(scales) + 1))
+    for a in range(len(symmetric)):
+        for b in range(a + 1):
+            symmetric[a, b] = symmetric[b, a] = gram[a, b]
+    return norms, symmetric
 
 
 @kernel
 def blurred_norms(rows: Floats, scales: Floats, centre: Floats, transform: Floats, blur_weights: Floats) -> Floats:
     """Each row's squared whitened length plus Σ blur_weights·(scales·row)²."""
+    transform = padded(transform)
     size = len(transform)
     centred, images = np.ones((size, TILE)), np.empty((size, TILE))
     norms = np.empty(len(rows))
     for start in range(0, len(rows), TILE):
         tile, tile_norms = rows[start : start + TILE], norms[start : start + TILE]
         _whiten_tile(tile, scales, centre, transform, centred, images, tile_norms)
-        for k in range(size - 1):
+        for k in range(len(scales)):
             weight, offset, values = blur_weights[k], centre[k], centred[k + 1]
             for j in range(len(tile)):
                 tile_norms[j] += weight * (values[j] + offset) * (values[j] + offset)
