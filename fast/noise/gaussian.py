@@ -24,7 +24,7 @@ def gaussian_release(
     """2**exponents·(mean + scale·root·normals), for a wide matrix `root`, clamped to the finite floats."""
     denominator = math.lcm(*(normal.denominator for normal in normals))
     numerators = np.array([int(normal * denominator) for normal in normals], dtype=object)
-    fixed_point_root = np.frompyfunc(int, 1, 1)(np.ldexp(root, _ROOT_BITS)).sum(axis=0)
+    fixed_point_root = np.vectorize(int, otypes=[object])(np.ldexp(root, _ROOT_BITS)).sum(axis=0)
     unit = Fraction(scale) / (denominator << _ROOT_BITS)
     values = [
         (centre + unit * noise) * Fraction(2) ** exponent

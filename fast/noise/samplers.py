@@ -58,7 +58,7 @@ def choose(stream: Stream, log_weights: Floats) -> int:
 def exponential(stream: Stream, size: int) -> Floats:
     """Exponential variates of mean 1. They may be compared with thresholds, but their low bits must not be released."""
     words = stream.words(size)
-    values = -np.log((words | np.uint64(1)) * 2.0**-64)
+    values: Floats = -np.log((words | np.uint64(1)) * 2.0**-64)
     # Small uniforms have few digits. The distribution is memoryless, so its tail is a shifted fresh draw.
     in_tail = np.flatnonzero(words < np.uint64(2 ** (64 - _TAIL_BITS)))
     if len(in_tail):

@@ -49,7 +49,9 @@ def block_mask(indices: Ints, first_row: int, length: int) -> Bools:
 
 def highest_leverages(table: Table, frame: Frame, count: int, skipped: Ints) -> Candidates:
     """One pass: the `count` complete rows of highest leverage, leaving out the increasing indices `skipped`."""
-    return table.map_reduce(partial(_highest_in_block, frame, count, skipped), partial(_merge_highest, count))
+    task, combine = partial(_highest_in_block, frame, count, skipped), partial(_merge_highest, count)
+    highest: Candidates = table.map_reduce(task, combine)
+    return highest
 
 
 def _highest_in_block(frame: Frame, count: int, skipped: Ints, block: Floats, first_row: int) -> Candidates:

@@ -27,7 +27,8 @@ class Moments:
     def sums_at(self, exponents: Ints) -> Floats:
         """The same matrix with the columns in other units."""
         shifts = np.concatenate([[0], self.exponents - exponents]).astype(np.int32)
-        return np.ldexp(self.sums, shifts[:, None] + shifts)
+        sums: Floats = np.ldexp(self.sums, shifts[:, None] + shifts)
+        return sums
 
     def __add__(self, other: "Moments") -> "Moments":
         exponents = np.maximum(self.exponents, other.exponents)

@@ -44,7 +44,9 @@ class _Pilot:
 
 def summarise(table: Table, max_outliers: int, skipped: Ints) -> Summary:
     """One pass over the table, leaving out the increasing indices `skipped`, which must be complete rows."""
-    return table.map_reduce(partial(summarise_block, max_outliers, skipped), partial(merge_summaries, max_outliers))
+    task, combine = partial(summarise_block, max_outliers, skipped), partial(merge_summaries, max_outliers)
+    summary: Summary = table.map_reduce(task, combine)
+    return summary
 
 
 def summarise_block(max_outliers: int, skipped: Ints, block: Floats, first_row: int) -> Summary:

@@ -60,16 +60,14 @@ def range_of_K(budget: Budget) -> tuple[int, int]:
 @lru_cache(maxsize=1024)
 def calibrate(n: int, d: int, u: float, spacing: float, N: int, M: int, budget: Budget) -> LadderParameters:
     """The parameters of least noise, on a grid that contains the one of `noise_ratios`."""
-    scales, epsilon_1, K, J, alpha = _search(n - M, d, np.array([u]), np.array([spacing]), np.array([N]), budget, 3)
-    best = int(np.argmin(scales))
-    c, epsilon_1, K, J, alpha = (
-        np.broadcast_to(values, scales.shape).flat[best] for values in (scales, epsilon_1, K, J, alpha)
-    )
+    grids = np.broadcast_arrays(*_search(n - M, d, np.array([u]), np.array([spacing]), np.array([N]), budget, 3))
+    best = int(np.argmin(grids[0]))
+    c, epsilon_1, K, J, alpha = (float(grid.flat[best]) for grid in grids)
     if not math.isfinite(c):
         raise ValueError(f"no calibration covers u = {u:g} with N = {N}")
-    test = Budget(float(epsilon_1), budget.delta / 2)
+    test = Budget(epsilon_1, budget.delta / 2)
     draw = Budget((budget.epsilon - test.epsilon) / _ROUND_UP, budget.delta / 2)
-    return LadderParameters(u, spacing, N, M, int(K), int(J), float(c) * _ROUND_UP**2, float(alpha), test, draw)
+    return LadderParameters(u, spacing, N, M, int(K), int(J), c * _ROUND_UP**2, alpha, test, draw)
 
 
 def noise_ratios(n: int, d: int, u: Floats, spacing: Floats, N: Floats, budget: Budget) -> Floats:

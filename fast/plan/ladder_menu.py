@@ -19,7 +19,7 @@ _SLACKS = (0, 25, 50, 100, 200, 400, 800, 1600)
 # Beyond this u the noise is a small part of the sampling error, and deeper rungs only cost time.
 _DEEPEST = 2.0**15
 _MOST_NOISE = 50.0
-_MISSING_STEPS = np.arange(57)
+_MISSING_STEPS = np.arange(57, dtype=np.float64)
 _MISSING_STEP_NATS = 1.5
 
 
