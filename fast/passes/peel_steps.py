@@ -6,7 +6,7 @@ from privmean.fast.arrays import Floats, Ints
 from privmean.fast.passes.jit import kernel, summing_kernel
 
 # Past these the updates would lose too many digits, and the caller must factor the matrix afresh.
-MAX_GROWTH = 64.0
+MAX_GROWTH = 4.0
 MAX_STEPS = 4096
 
 

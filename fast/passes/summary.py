@@ -133,6 +133,6 @@ def _certified_moments(gram: Floats, pilot: _Pilot, length: int) -> Moments | No
     row_error = rounding_error(pilot.transform, np.sqrt(centred_squares))
     sum_error = (tiles.TILE + length / tiles.TILE + 2) * ROUNDOFF * np.trace(gram)
     error = sum_error + 2 * row_error * np.sqrt(eigenvalues[-1]) + row_error**2
-    if not error <= summation_error(len(pilot.centre)) / 2 * eigenvalues[0]:
+    if not error <= summation_error(len(pilot.centre)) / 3 * eigenvalues[0]:
         return None
     return blurred(sums, pilot.exponents)
