@@ -1,16 +1,14 @@
 """Tables whose rows this process can read, passed over by one thread per core."""
 
-import os
-from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial
 
 import numpy as np
 
 from privmean.fast.arrays import Floats
-from privmean.fast.read.table import Result, Table, block_rows
+from privmean.fast.read.table import Result, Table, block_rows, run_task
+from privmean.fast.read.threads import run_and_fold
 
 
 @dataclass(frozen=True)
@@ -24,11 +22,17 @@ class LocalTable(Table):
     rows_per_block: int | None = None
 
     def map_reduce(self, task: Callable[[Floats, int], Result], combine: Callable[[Result, Result], Result]) -> Result:
+        step = self.rows_per_block or block_rows(self.d)
+        starts = range(0, self.n, step)
+
+        def run(start: int) -> Result:
+            return run_task(task, self.read(start, min(start + step, self.n)), start)
+
         with np.errstate(all="ignore"):
-            return reduce(combine, self._results(task))
+            return run_and_fold((partial(run, start) for start in starts), len(starts), combine)
 
     def head(self, rows: int) -> "LocalTable":
-        return replace(self, n=rows)
+        return replace(self, n=min(rows, self.n))
 
     def paired(self) -> "LocalTable":
         half = self.n // 2
@@ -38,25 +42,32 @@ class LocalTable(Table):
 
         return replace(self, read=read, n=half, d=2 * self.d, columns=None)
 
-    def _results(self, task: Callable[[Floats, int], Result]) -> Iterator[Result]:
+
+@dataclass(frozen=True)
+class StreamedTable(Table):
+    """For a source that is read from front to back: `blocks(start, stop, step)` yields those rows, `step` at a time."""
+
+    blocks: Callable[[int, int, int], Iterator[Floats]]
+    n: int
+    d: int
+    columns: tuple[str, ...] | None = None
+    rows_per_block: int | None = None
+
+    def map_reduce(self, task: Callable[[Floats, int], Result], combine: Callable[[Result, Result], Result]) -> Result:
         step = self.rows_per_block or block_rows(self.d)
+        starts = range(0, self.n, step)
+        blocks = zip(self.blocks(0, self.n, step), starts, strict=True)
+        with np.errstate(all="ignore"):
+            return run_and_fold((partial(run_task, task, rows, start) for rows, start in blocks), len(starts), combine)
 
-        def run(start: int) -> Result:
-            with np.errstate(all="ignore"):
-                block = np.ascontiguousarray(self.read(start, min(start + step, self.n))).view()
-                block.flags.writeable = False
-                return task(block, start)
+    def head(self, rows: int) -> "StreamedTable":
+        return replace(self, n=min(rows, self.n))
 
-        if self.n <= step:
-            yield run(0)
-            return
-        workers = os.cpu_count() or 1
-        # A pool per pass leaves no thread behind for a fork to inherit.
-        with ThreadPoolExecutor(workers) as pool:
-            running: deque[Future[Result]] = deque()
-            for start in range(0, self.n, step):
-                running.append(pool.submit(run, start))
-                if len(running) > 2 * workers:
-                    yield running.popleft().result()
-            while running:
-                yield running.popleft().result()
+    def paired(self) -> "StreamedTable":
+        half = self.n // 2
+
+        def blocks(start: int, stop: int, step: int) -> Iterator[Floats]:
+            upper, lower = self.blocks(start, stop, step), self.blocks(half + start, half + stop, step)
+            return (np.hstack(pair) for pair in zip(upper, lower, strict=True))
+
+        return replace(self, blocks=blocks, n=half, d=2 * self.d, columns=None)
