@@ -32,6 +32,17 @@ class Split:
     epsilon_N: Real  # The cost of the change of mean.
 
 
+@dataclass(frozen=True)
+class Rounding:
+    """A run on d columns, with any blur, in inexact arithmetic.
+
+    Every squared norm, every squared diameter and the covariance of the noise is within a factor e^eta of its value.
+    """
+
+    d: int
+    eta: Real
+
+
 @dataclass(frozen=True, kw_only=True)
 class Terms:
     """Theorem C's bound and the quantities it is made of."""
@@ -116,9 +127,14 @@ def theorem_1(parameters: Parameters, epsilon: Real, delta: Real) -> Guarantee:
     return chain([covariance, external, covariance, sample])
 
 
-def theorem_c(parameters: Parameters, split: Split) -> Terms:
-    """Theorem C of docs/proofs/privmean.md, in exact arithmetic with no blur. It is ours and not peer reviewed."""
+def theorem_c(parameters: Parameters, split: Split, rounding: Rounding | None = None) -> Terms:
+    """Theorem C of docs/proofs/privmean.md, which is ours and not peer reviewed.
+
+    Without `rounding` it is for exact arithmetic and no blur.
+    """
     p, split = _in_mpmath(parameters), _in_mpmath(split)
+    eta = mp.zero if rounding is None else mp.mpf(rounding.eta)
+    require(eta >= 0, "η ≥ 0")
     _check_shape(p)
     require(all(0 < delta < 0.5 for delta in (split.delta_G, split.delta_R, split.delta_T)), "0 < δ_G, δ_R, δ_T < 1/2")
     require(0 < split.delta_C < 1 and split.epsilon_N >= 0, "0 < δ_C < 1 and ε_N ≥ 0")
@@ -129,22 +145,23 @@ def theorem_c(parameters: Parameters, split: Split) -> Terms:
         require(p.k >= p.m_2 + p.w_m * Lambda + 1, "k ≥ m_2 + w_m·Λ + 1")
         N = mp.mpf(p.n - p.k * p.b)
         require(p.b < N, "N > b")
-        s = _shift(p, p.sigma_Z * laplace_sum_quantile(split.delta_G))
+        s = noise_shift(p.n, p.B_c, p.sigma_Z * laplace_sum_quantile(split.delta_G), eta)
         rho = rho_0 * mp.exp((2 * p.sigma_1 + p.sigma_2) * mp.ln(3 * p.n / (2 * p.b * split.delta_R)))
         Delta = 2 * rho * (p.b + 1) / N
         epsilon_S = s * ((2 * (p.m + p.w_c * Lambda) + 1) / p.sigma_Z + p.k / p.sigma_1 + p.k / (2 * p.sigma_2))
     else:
         N = p.n - p.b * (p.m_2 + p.w_m * Lambda)
         require(p.b < N, "N > b")
-        s = _shift(p, p.sigma_0 * mp.ln(1 / (2 * split.delta_G)))
+        s = noise_shift(p.n, p.B_c, p.sigma_0 * mp.ln(1 / (2 * split.delta_G)), eta)
         rho = rho_0 * mp.exp(p.sigma_1 * mp.ln(1 / (2 * split.delta_R)))
         Delta = p.b * rho * (1 + p.n / (2 * N)) / (N - p.b)
         excess = Lambda * max(2 * p.w_c / p.sigma_Z, p.w_m / p.sigma_2)
         epsilon_S = s * (2 * p.m / p.sigma_Z + (p.m_2 + 1) / p.sigma_2 + excess + 1 / p.sigma_0 + 1 / (2 * p.sigma_1))
 
+    Delta *= mp.exp(eta)  # Half of η for the diameters, and half for the covariance of the noise.
     delta_N = gaussian_delta(split.epsilon_N, Delta / p.sigma_N)
     require(delta_N + mp.exp(split.epsilon_N) * split.delta_C <= split.delta_T, "δ_N + e^{ε_N}·δ_C ≤ δ_T")
-    epsilon_C = s / 2 + mp.expm1(s) * chi_squared_quantile(split.delta_C) / 2
+    epsilon_C = covariance_epsilon(s - 2 * eta, split.delta_C, rounding)
     guarantee = Guarantee(
         epsilon_S + 1 / p.w_c + 1 / p.w_m + split.epsilon_N + epsilon_C,
         split.delta_G + split.delta_R + mp.ldexp(p.n, 2 - p.b) + split.delta_T,
@@ -154,11 +171,28 @@ def theorem_c(parameters: Parameters, split: Split) -> Terms:
     )
 
 
-def _shift(p: Parameters, c: Real) -> Real:
-    """The least s with e^{-s} = 1 - g·e^s: deleting a kept pair shrinks the covariance by at most e^{-s}."""
-    g = p.B_c * mp.exp(c) / p.n
+def noise_shift(n: int, B_c: Real, c: Real, eta: Real = 0) -> Real:
+    """The s of Lemma 1: s_0 + 2η, where deleting a kept pair shrinks the covariance by at most e^{-s_0}.
+
+    A kept pair has squared norm at most B_c·e^{c + s + η} = n·g·e^{s_0}, so s_0 solves e^{-s_0} = 1 - g·e^{s_0}.
+    """
+    c, eta = mp.mpf(c), mp.mpf(eta)
+    g = mp.mpf(B_c) * mp.exp(c + 3 * eta) / n
     require(g < 0.25, "g = B_c·e^c/n < 1/4")
-    return -mp.ln((1 + mp.sqrt(1 - 4 * g)) / 2)
+    return -mp.ln((1 + mp.sqrt(1 - 4 * g)) / 2) + 2 * eta
+
+
+def covariance_epsilon(s_0: Real, delta_C: Real, rounding: Rounding | None = None) -> Real:
+    """The ε_C of Lemma 5: what it costs to change the covariance of the noise by one pair."""
+    s_0 = mp.mpf(s_0)
+    if rounding is None:
+        return s_0 / 2 + mp.expm1(s_0) * chi_squared_quantile(delta_C) / 2
+    # Blur and rounding raise the rank of the change, so the loss is at most a constant plus Σ a_j·Z_j²/2, with a_j ≥ 0.
+    # The sum exceeds (1 + 2√L + 2L)·Σ a_j with probability at most e^{-L} [LM00, Lemma 1].
+    d, eta, L = rounding.d, mp.mpf(rounding.eta), -mp.ln(delta_C)
+    log_determinant_ratio = s_0 + 2 * d * eta
+    weight_sum = d * mp.expm1(2 * eta) + mp.exp(2 * eta) * mp.expm1(s_0)
+    return (log_determinant_ratio + weight_sum * (1 + 2 * mp.sqrt(L) + 2 * L)) / 2
 
 
 def _check_shape(p: Parameters) -> None:
