@@ -1,0 +1,90 @@
+"""MEANSAFE [DHK23, Algorithm 3], measuring only the groups that the triangle inequality cannot clear."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from privmean.fast.arrays import Floats, Ints
+from privmean.fast.cores.topk import topk
+from privmean.fast.noise.gaussian import gaussian_release
+from privmean.fast.noise.partition import Partition
+from privmean.fast.passes.covariance import Covariance
+from privmean.fast.passes.exact_sum import exact_sum
+from privmean.fast.passes.far_rows import far_rows
+from privmean.fast.read.table import Table
+
+# This share of the groups, those of largest noise, is measured whatever rows they hold.
+_LOUD_SHARE = 1 / 64
+# Cells fetched by one pass: about one for each row of the table, within these limits.
+_LEAST_BATCH, _LARGEST_BATCH = 2**20, 2**27
+
+
+@dataclass(frozen=True)
+class MeansafeResult:
+    """Only `output` is private. At ⊥ it and `mean` are None, and `removed` may be cut short: pass w = inf for all."""
+
+    output: Floats | None
+    removed: Ints  # The numbers of the pruned groups.
+    mean: list[Fraction] | None  # Exact. It is 0 if no row is left, or a missing one is; the proof charges that to δ.
+
+
+@np.errstate(all="ignore")
+def meansafe(
+    table: Table,
+    A: Covariance,
+    B: float,
+    k: int,
+    m_2: float,
+    partition: Partition,
+    z: Floats,
+    z_prime: Floats,
+    w: float,
+    sigma_n: float,
+    normals: Sequence[Fraction],
+) -> MeansafeResult:
+    """Prune groups by TOPk with noise z and z_prime, abort above m_2 + w groups, and add sigma_n·A.root·normals.
+
+    Departure: A.root is the Cholesky factor, not the symmetric root. The output has the same distribution.
+    """
+    level = math.log(B) / 2 - math.log(4)
+    if k >= len(z):
+        z = z_prime
+    gaps = z_prime - z
+    # A group with D + lift ≤ level is not pruned, and TOPk ranks it below every group that is.
+    lift = z + gaps.max()
+    quiet = float(np.quantile(lift, 1 - _LOUD_SHARE, method="higher"))
+    numbers, members = partition.reveal(far_rows(table, A, level - quiet - math.log(2)), np.flatnonzero(lift > quiet))
+
+    D = np.full(len(z), -np.inf)
+    step = max(min(max(table.n, _LEAST_BATCH), _LARGEST_BATCH) // (members.shape[1] * table.d), 1)
+    surely_beyond = 0
+    for start in range(0, len(numbers), step):
+        batch = numbers[start : start + step]
+        D[batch] = A.log_diameters(_rows_of(table, members[start : start + step]))
+        # TOPk prunes each of these that it selects, and selects them first.
+        surely_beyond += int(np.count_nonzero(D[batch] + z[batch] + gaps.min() > level))
+        if min(surely_beyond, k) > m_2 + w:
+            break
+
+    selected, D_tilde = topk(D, k, z, z_prime)
+    removed = selected[D_tilde > level]
+    if len(removed) > m_2 + w:
+        return MeansafeResult(None, removed, None)
+    mean = _mean_without(table, np.sort(members[np.searchsorted(numbers, removed)], axis=None))
+    in_units = [value / Fraction(2) ** exponent for value, exponent in zip(mean, A.exponents.tolist(), strict=True)]
+    return MeansafeResult(gaussian_release(in_units, A.root, A.exponents, sigma_n, normals), removed, mean)
+
+
+def _rows_of(table: Table, members: Ints) -> Floats:
+    order = np.argsort(members, axis=None)
+    rows = np.empty((members.size, table.d))
+    rows[order] = table.take(members.ravel()[order])
+    return rows.reshape(*members.shape, table.d)
+
+
+def _mean_without(table: Table, removed_rows: Ints) -> list[Fraction]:
+    sums = exact_sum(table, removed_rows) or [Fraction(0)] * table.d
+    return [total / max(table.n - len(removed_rows), 1) for total in sums]

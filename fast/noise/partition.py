@@ -1,0 +1,95 @@
+"""Partitions of the rows into groups of b, of which MEANSAFE looks only at the groups that it might prune."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from privmean.fast.arrays import Ints
+from privmean.fast.noise.samplers import integers_below
+from privmean.fast.noise.stream import Stream
+
+
+class Partition(Protocol):
+    def reveal(self, rows: Ints, groups: Ints) -> tuple[Ints, Ints]:
+        """The increasing numbers of `groups` and of the groups that hold `rows`, and a row of members for each.
+
+        Both arguments are increasing.
+        """
+
+
+@dataclass(frozen=True)
+class FixedPartition:
+    """Row j of `members` lists group j."""
+
+    members: Ints
+
+    def reveal(self, rows: Ints, groups: Ints) -> tuple[Ints, Ints]:
+        numbers = np.union1d(np.flatnonzero(np.isin(self.members, rows).any(axis=1)), groups)
+        return numbers, self.members[numbers]
+
+
+@dataclass(frozen=True)
+class UniformPartition:
+    """An exactly uniform partition, of which only the revealed part is ever drawn.
+
+    Reveal it once, with arguments that do not depend on its key: two calls need not describe the same partition.
+    """
+
+    key: bytes
+    n: int
+    b: int
+
+    def reveal(self, rows: Ints, groups: Ints) -> tuple[Ints, Ints]:
+        stream = Stream(self.key)
+        # A uniform partition puts the rows in n seats by a uniform bijection. Seat `rows`, then fill their groups.
+        seats = _subset(stream, self.n, len(rows))
+        numbers = _distinct(np.concatenate([seats // self.b, groups]))
+        members = np.full((len(numbers), self.b), -1, dtype=np.int64)
+        members[np.searchsorted(numbers, seats // self.b), seats % self.b] = _shuffled(stream, rows)
+        others = _skipping(_subset(stream, self.n - len(rows), members.size - len(rows)), rows)
+        members[members < 0] = _shuffled(stream, others)
+        return numbers, members
+
+
+def _subset(stream: Stream, bound: int, size: int) -> Ints:
+    """A uniform subset of [0, bound), in increasing order."""
+    if 2 * size > bound:
+        chosen = np.ones(bound, dtype=np.bool_)
+        chosen[_subset(stream, bound, bound - size)] = False
+        return np.flatnonzero(chosen)
+    values = np.empty(0, dtype=np.int64)
+    while len(values) < size:
+        # Drawing only among the values not yet chosen ends in a few steps, and favours no value.
+        ranks = _distinct(integers_below(stream, bound - len(values), size - len(values)))
+        values = np.sort(np.concatenate([values, _skipping(ranks, values)]), kind="stable")
+    return values
+
+
+def _skipping(ranks: Ints, taken: Ints) -> Ints:
+    """The integers of these ranks among those not in the increasing array `taken`."""
+    return ranks + np.searchsorted(taken - np.arange(len(taken)), ranks, side="right")
+
+
+def _distinct(values: Ints) -> Ints:
+    """As np.unique, whose hash table is far slower than a sort on arrays this long."""
+    values = np.sort(values)
+    is_first = np.ones(len(values), dtype=np.bool_)
+    is_first[1:] = values[1:] != values[:-1]
+    return values[is_first]
+
+
+def _shuffled(stream: Stream, values: Ints) -> Ints:
+    """The values in a uniform order: sorted by random keys, with ties broken by a fresh shuffle."""
+    place_bits = np.uint64(len(values).bit_length())
+    keys = stream.words(len(values)) >> place_bits << place_bits
+    keys |= np.arange(len(values), dtype=np.uint64)
+    keys.sort()
+    result: Ints = values[keys & ((np.uint64(1) << place_bits) - np.uint64(1))]
+    keys >>= place_bits
+    repeats = np.flatnonzero(keys[1:] == keys[:-1])
+    if len(repeats):
+        tied = np.union1d(repeats, repeats + 1)
+        mixed = _shuffled(stream, tied)
+        result[tied] = result[mixed[np.argsort(keys[mixed], kind="stable")]]
+    return result

@@ -1,0 +1,100 @@
+"""COVSAFE's matrix and its norm: precise logarithms for the few rows held in memory, quick upper bounds for passes."""
+
+import math
+
+import numpy as np
+
+from privmean.fast.arrays import Floats
+from privmean.fast.passes import tiles, wide
+from privmean.fast.passes.diameters import log_squared_diameters
+from privmean.fast.passes.frame import ROUNDOFF, Frame, rounding_error
+from privmean.fast.passes.jit import kernel
+from privmean.fast.passes.moments import Moments, exponents_of, frozen
+
+# Added to every bound, to cover whatever underflowed.
+_FLOOR = 2.0**-600
+
+
+class Covariance:
+    """A matrix Σ = root·rootᵀ in units of 2**exponents, held as Moments whose intercept is zero.
+
+    Σ must be singular only in `empty` columns, as blur ensures. A "pair" is a row of 2d cells: two rows side by side.
+    """
+
+    def __init__(self, moments: Moments) -> None:
+        self.moments = moments
+        self.exponents = moments.exponents
+        self._frame = Frame(moments)
+        self._empty = self._frame.empty[1:]
+        self.root: Floats = self._frame.root[:, 1:, 1:] * ~self._empty
+        self._whitener = np.ascontiguousarray(self._frame.whitener[:, 1:, 1:])
+        self._transform = self._frame.whitener[0].copy()
+        self._transform[0, 0] = 0.0
+        error = rounding_error(self._whitener[0], np.linalg.norm(self.root[0], axis=1))
+        error += (len(self._empty) + 4) * ROUNDOFF
+        self._safety = (1 - error) ** -2 if error < 1 else math.inf
+
+    @classmethod
+    def from_matrix(cls, matrix: Floats) -> "Covariance":
+        """For running MEANSAFE on its own. The matrix must be positive definite apart from columns of zeros."""
+        exponents = exponents_of(np.sqrt(np.diagonal(matrix)))
+        scaled = np.ldexp(matrix, -(exponents[:, None] + exponents))
+        return cls(Moments(wide.widen(np.pad(scaled, (1, 0))), exponents))
+
+    def largest_share(self, other: Moments) -> float:
+        """The least s with other ⪯ s·Σ."""
+        return self._frame.largest_share(other)
+
+    def log_diameters(self, groups: Floats) -> Floats:
+        """The log-diameter of each groups[j], a matrix of rows: inf with a missing row or off Σ's column space."""
+        return log_squared_diameters(frozen(groups), self._whitener, self.exponents, self._empty) / 2
+
+    def log_pair_norms(self, pairs: Floats) -> Floats:
+        """log tr(Σ⁺A) for each pair's blurred matrix A."""
+        rows = pairs.reshape(len(pairs), 2, len(self._empty))
+        log_weights = np.log(self._frame.blur_weights) - self.exponents * math.log(4)
+        terms = np.where(rows == 0, -np.inf, 2 * np.log(np.abs(rows)) + np.where(self._empty, np.inf, log_weights))
+        blur = np.logaddexp.reduce(terms.reshape(pairs.shape), axis=1)
+        norms: Floats = np.logaddexp(2 * self.log_diameters(rows), blur)
+        norms[np.isnan(norms)] = np.inf
+        return norms
+
+    def pair_norm_bounds(self, pairs: Floats) -> Floats:
+        """An upper bound on tr(Σ⁺A) for each pair, nearly exact unless Σ is nearly singular."""
+        differences, blur = _scaled_differences(frozen(pairs), self._frame.scales, self._frame.blur_weights)
+        zeros = np.zeros(len(self._empty))
+        norms = tiles.blurred_norms(frozen(differences), zeros + 1, zeros, self._transform, zeros)
+        if self._empty.any():
+            norms[(pairs[:, np.tile(self._empty, 2)] != 0).any(axis=1)] = np.inf
+        return self._bounds(norms, blur)
+
+    def squared_distance_bounds(self, rows: Floats, centre: Floats) -> Floats:
+        """An upper bound on each row's squared distance from a finite centre."""
+        scales = self._frame.scales
+        norms = tiles.blurred_norms(frozen(rows), scales, centre * scales, self._transform, np.zeros(len(centre)))
+        if self._empty.any():
+            norms[(rows[:, self._empty] != centre[self._empty]).any(axis=1)] = np.inf
+        return self._bounds(norms, 0.0)
+
+    def _bounds(self, norms: Floats, blur: Floats | float) -> Floats:
+        norms[norms == tiles.MISSING] = np.inf
+        norms += blur
+        norms += _FLOOR
+        norms *= self._safety
+        norms[np.isnan(norms)] = np.inf
+        return norms
+
+
+@kernel
+def _scaled_differences(pairs: Floats, scales: Floats, blur_weights: Floats) -> tuple[Floats, Floats]:
+    """Each pair's difference, and the share of its squared norm that comes from blur."""
+    d = len(scales)
+    differences, blur = np.empty((len(pairs), d)), np.empty(len(pairs))
+    for j in range(len(pairs)):
+        total = 0.0
+        for k in range(d):
+            first, second = pairs[j, k] * scales[k], pairs[j, d + k] * scales[k]
+            differences[j, k] = first - second
+            total += blur_weights[k] * (first * first + second * second)
+        blur[j] = total
+    return differences, blur

@@ -1,0 +1,40 @@
+"""MEANSAFE's screen: a group whose rows all lie within r of one centre has a diameter of at most 2r."""
+
+from functools import partial
+
+import numpy as np
+
+from privmean.fast.arrays import Floats, Ints
+from privmean.fast.passes.covariance import Covariance
+from privmean.fast.read.table import Table
+
+_SAMPLE_ROWS = 2048
+_ANCHORS = 5
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+
+def far_rows(table: Table, covariance: Covariance, log_radius: float) -> Ints:
+    """The increasing indices of some rows, such that all the others lie in one ball of this radius."""
+    task = partial(_far_in_block, covariance, _centre(table, covariance), float(np.exp(min(2 * log_radius, 700.0))))
+    far: Ints = table.map_reduce(task, np.append)
+    return far
+
+
+def _centre(table: Table, covariance: Covariance) -> Floats:
+    """A point near most rows. A poor one costs time and changes no decision."""
+    sample = table.take(np.unique((np.arange(_SAMPLE_ROWS) * _GOLDEN_RATIO % 1 * table.n).astype(np.int64)))
+    sample = sample[np.isfinite(sample).all(axis=1)]
+    if not len(sample):
+        return np.zeros(table.d)
+    # A median of each column could lie far off the subspace that collinear rows share; a mean of near rows does not.
+    anchors = sample[:: -(-len(sample) // _ANCHORS)]
+    distances = np.array([covariance.squared_distance_bounds(sample, anchor) for anchor in anchors])
+    typical = np.sort(distances, axis=1)[:, len(sample) // 2]
+    best = int(np.argmin(typical))
+    near = sample[distances[best] <= 16 * typical[best]]
+    centre: Floats = anchors[best] + ((near - anchors[best]) / len(near)).sum(axis=0)
+    return centre if np.isfinite(centre).all() else anchors[best]
+
+
+def _far_in_block(covariance: Covariance, centre: Floats, squared_radius: float, block: Floats, first_row: int) -> Ints:
+    return first_row + np.flatnonzero(covariance.squared_distance_bounds(block, centre) > squared_radius)

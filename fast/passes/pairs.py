@@ -1,0 +1,53 @@
+"""COVSAFE's two passes over `Table.paired()`: the covariance of the pairs, and those nearest to being pruned."""
+
+from functools import partial
+
+import numpy as np
+
+from privmean.fast.arrays import Floats, Ints
+from privmean.fast.noise.keyed import KeyedNoise
+from privmean.fast.passes import wide
+from privmean.fast.passes.candidates import Candidates, block_mask, split_largest
+from privmean.fast.passes.covariance import Covariance
+from privmean.fast.passes.moments import Moments
+from privmean.fast.read.table import Table
+
+PairNoise = Floats | KeyedNoise
+
+
+def differenced(moments: Moments, n: int) -> Moments:
+    """From the Moments of pairs (x, y) to Σ ((x - y)(x - y)ᵀ + BLUR²·diag(x² + y²))/n, with a zero intercept.
+
+    This is a congruence, so the relative error of the sums is unchanged, and no difference is ever rounded.
+    """
+    d = len(moments.exponents) // 2
+    exponents = np.maximum(moments.exponents[:d], moments.exponents[d:])
+    subtract = np.pad(np.hstack([np.eye(d), -np.eye(d)]), (1, 0)) / np.sqrt(n)
+    return Moments(wide.congruence(wide.widen(subtract), moments.sums_at(np.tile(exponents, 2))), exponents)
+
+
+def highest_scores(
+    pairs: Table, covariance: Covariance, z: PairNoise, floor: float, count: int, skipped: Ints
+) -> Candidates:
+    """One pass: up to `count` pairs whose bound on log(squared norm) + z is highest and above `floor`.
+
+    The keys are those bounds. Each row ends with one more cell, its z.
+    """
+    task = partial(_highest_in_block, covariance, z, floor, count, skipped)
+    highest: Candidates = pairs.map_reduce(task, partial(_merge, count))
+    return highest
+
+
+def _highest_in_block(
+    covariance: Covariance, z: PairNoise, floor: float, count: int, skipped: Ints, block: Floats, first_row: int
+) -> Candidates:
+    noise = z[first_row : first_row + len(block)]
+    scores = np.log(covariance.pair_norm_bounds(block)) + noise
+    places = np.flatnonzero((scores > floor) & ~block_mask(skipped, first_row, len(block)))
+    places = places[split_largest(scores[places], count)[0]]
+    return Candidates(first_row + places, np.column_stack([block[places], noise[places]]), scores[places])
+
+
+def _merge(count: int, upper: Candidates, lower: Candidates) -> Candidates:
+    both = upper + lower
+    return both[split_largest(both.keys, count)[0]]
