@@ -16,8 +16,9 @@ from privmean.fast.passes.exact_sum import exact_sum
 from privmean.fast.passes.far_rows import far_rows
 from privmean.fast.read.table import Table
 
-# This share of the groups, those of largest noise, is measured whatever rows they hold.
-_LOUD_SHARE = 1 / 64
+# A row is near if it lies within this part of the diameter that all but a small share of the groups are allowed.
+_NEAR_PART, _STRICT_SHARE = 0.475, 1 / 64
+_LARGEST_LOG_RADIUS = 300.0
 # Cells fetched by one pass: about one for each row of the table, within these limits.
 _LEAST_BATCH, _LARGEST_BATCH = 2**20, 2**27
 
@@ -53,10 +54,8 @@ def meansafe(
     if k >= len(z):
         z = z_prime
     gaps = z_prime - z
-    # A group with D + lift ≤ level is not pruned, and TOPk ranks it below every group that is.
-    lift = z + gaps.max()
-    quiet = float(np.quantile(lift, 1 - _LOUD_SHARE, method="higher"))
-    numbers, members = partition.reveal(far_rows(table, A, level - quiet - math.log(2)), np.flatnonzero(lift > quiet))
+    # A group with D + z + max(gaps) ≤ level is not pruned, and TOPk ranks it below every group that is.
+    numbers, members = _doubtful_groups(table, A, partition, level - z - gaps.max())
 
     D = np.full(len(z), -np.inf)
     step = max(min(max(table.n, _LEAST_BATCH), _LARGEST_BATCH) // (members.shape[1] * table.d), 1)
@@ -76,6 +75,19 @@ def meansafe(
     mean = _mean_without(table, np.sort(members[np.searchsorted(numbers, removed)], axis=None))
     in_units = [value / Fraction(2) ** exponent for value, exponent in zip(mean, A.exponents.tolist(), strict=True)]
     return MeansafeResult(gaussian_release(in_units, A.root, A.exponents, sigma_n, normals), removed, mean)
+
+
+def _doubtful_groups(table: Table, A: Covariance, partition: Partition, allowed: Floats) -> tuple[Ints, Ints]:
+    """The numbers and members of some groups, such that any other group j has a log-diameter within allowed[j]."""
+    strict = float(np.quantile(allowed, _STRICT_SHARE, method="lower"))
+    radius = _NEAR_PART * math.exp(min(strict, _LARGEST_LOG_RADIUS))
+    rows, distances = far_rows(table, A, radius)
+
+    def pick(groups: Ints) -> Ints:
+        diameters = 2 * radius + np.bincount(groups, weights=distances - radius, minlength=len(allowed))
+        return np.flatnonzero(np.log(diameters) > allowed)
+
+    return partition.reveal(rows, pick)
 
 
 def _rows_of(table: Table, members: Ints) -> Floats:

@@ -1,5 +1,6 @@
 """Partitions of the rows into groups of b, of which MEANSAFE looks only at the groups that it might prune."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -11,10 +12,10 @@ from privmean.fast.noise.stream import Stream
 
 
 class Partition(Protocol):
-    def reveal(self, rows: Ints, groups: Ints) -> tuple[Ints, Ints]:
-        """The increasing numbers of `groups` and of the groups that hold `rows`, and a row of members for each.
+    def reveal(self, rows: Ints, pick: Callable[[Ints], Ints]) -> tuple[Ints, Ints]:
+        """Tell `pick` the group of each of the increasing `rows`; it returns increasing group numbers.
 
-        Both arguments are increasing.
+        The result is those numbers, and a row of members for each.
         """
 
 
@@ -24,8 +25,8 @@ class FixedPartition:
 
     members: Ints
 
-    def reveal(self, rows: Ints, groups: Ints) -> tuple[Ints, Ints]:
-        numbers = np.union1d(np.flatnonzero(np.isin(self.members, rows).any(axis=1)), groups)
+    def reveal(self, rows: Ints, pick: Callable[[Ints], Ints]) -> tuple[Ints, Ints]:
+        numbers = pick(np.argsort(self.members, axis=None)[rows] // self.members.shape[1])
         return numbers, self.members[numbers]
 
 
@@ -40,15 +41,18 @@ class UniformPartition:
     n: int
     b: int
 
-    def reveal(self, rows: Ints, groups: Ints) -> tuple[Ints, Ints]:
+    def reveal(self, rows: Ints, pick: Callable[[Ints], Ints]) -> tuple[Ints, Ints]:
         stream = Stream(self.key)
-        # A uniform partition puts the rows in n seats by a uniform bijection. Seat `rows`, then fill their groups.
-        seats = _subset(stream, self.n, len(rows))
-        numbers = _distinct(np.concatenate([seats // self.b, groups]))
+        # A uniform partition is a uniform bijection from rows to n seats. Seat `rows`, then fill the picked groups.
+        groups, places = np.divmod(_shuffled(stream, _subset(stream, self.n, len(rows))), self.b)
+        numbers = pick(groups)
+        positions = np.full(self.n // self.b, -1, dtype=np.int64)
+        positions[numbers] = np.arange(len(numbers))
+        is_picked = positions[groups] >= 0
         members = np.full((len(numbers), self.b), -1, dtype=np.int64)
-        members[np.searchsorted(numbers, seats // self.b), seats % self.b] = _shuffled(stream, rows)
-        others = _skipping(_subset(stream, self.n - len(rows), members.size - len(rows)), rows)
-        members[members < 0] = _shuffled(stream, others)
+        members[positions[groups[is_picked]], places[is_picked]] = rows[is_picked]
+        vacancies = members.size - int(np.count_nonzero(is_picked))
+        members[members < 0] = _shuffled(stream, _skipping(_subset(stream, self.n - len(rows), vacancies), rows))
         return numbers, members
 
 

@@ -1,4 +1,4 @@
-"""MEANSAFE's screen: a group whose rows all lie within r of one centre has a diameter of at most 2r."""
+"""MEANSAFE's screen: a group's diameter is at most the sum of its two largest distances from any one centre."""
 
 from functools import partial
 
@@ -13,10 +13,10 @@ _ANCHORS = 5
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
-def far_rows(table: Table, covariance: Covariance, log_radius: float) -> Ints:
-    """The increasing indices of some rows, such that all the others lie in one ball of this radius."""
-    task = partial(_far_in_block, covariance, _centre(table, covariance), float(np.exp(min(2 * log_radius, 700.0))))
-    far: Ints = table.map_reduce(task, np.append)
+def far_rows(table: Table, covariance: Covariance, radius: float) -> tuple[Ints, Floats]:
+    """The increasing indices of the rows that may lie beyond `radius` of a centre, and bounds on their distances."""
+    task = partial(_far_in_block, covariance, _centre(table, covariance), radius)
+    far: tuple[Ints, Floats] = table.map_reduce(task, _join)
     return far
 
 
@@ -36,5 +36,13 @@ def _centre(table: Table, covariance: Covariance) -> Floats:
     return centre if np.isfinite(centre).all() else anchors[best]
 
 
-def _far_in_block(covariance: Covariance, centre: Floats, squared_radius: float, block: Floats, first_row: int) -> Ints:
-    return first_row + np.flatnonzero(covariance.squared_distance_bounds(block, centre) > squared_radius)
+def _far_in_block(
+    covariance: Covariance, centre: Floats, radius: float, block: Floats, first_row: int
+) -> tuple[Ints, Floats]:
+    squares = covariance.squared_distance_bounds(block, centre)
+    places = np.flatnonzero(squares > radius**2)
+    return first_row + places, np.sqrt(squares[places])
+
+
+def _join(upper: tuple[Ints, Floats], lower: tuple[Ints, Floats]) -> tuple[Ints, Floats]:
+    return np.concatenate([upper[0], lower[0]]), np.concatenate([upper[1], lower[1]])
