@@ -49,7 +49,7 @@ def block_mask(indices: Ints, first_row: int, length: int) -> Bools:
 
 def highest_leverages(table: Table, frame: Frame, count: int, skipped: Ints) -> Candidates:
     """One pass: the `count` complete rows of highest leverage, leaving out the increasing indices `skipped`."""
-    task, combine = partial(_highest_in_block, frame, count, skipped), partial(_merge_highest, count)
+    task, combine = partial(_highest_in_block, frame, count, skipped), partial(merge_highest, count)
     highest: Candidates = table.map_reduce(task, combine)
     return highest
 
@@ -62,6 +62,6 @@ def _highest_in_block(frame: Frame, count: int, skipped: Ints, block: Floats, fi
     return Candidates(first_row + highest, block[highest], leverages[highest])
 
 
-def _merge_highest(count: int, upper: Candidates, lower: Candidates) -> Candidates:
+def merge_highest(count: int, upper: Candidates, lower: Candidates) -> Candidates:
     both = upper + lower
     return both[split_largest(both.keys, count)[0]]

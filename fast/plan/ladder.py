@@ -57,6 +57,11 @@ def range_of_K(budget: Budget) -> tuple[int, int]:
     return int(least), int(largest)
 
 
+def least_draw_budget(budget: Budget) -> Budget:
+    """No more than a declined test can leave over."""
+    return Budget(budget.epsilon * (1 - _MOST_TEST_SHARE) / _ROUND_UP**2, budget.delta / 2)
+
+
 @lru_cache(maxsize=1024)
 def calibrate(n: int, d: int, u: float, spacing: float, N: int, M: int, budget: Budget) -> LadderParameters:
     """The parameters of least noise, on a grid that contains the one of `noise_ratios`."""

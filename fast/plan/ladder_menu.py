@@ -67,14 +67,14 @@ def log_prior_of(cost: Floats, n: int, budget: Budget) -> Floats:
 
     Scores rise more steeply with u on larger tables, so there the prior can be greedier without picking a failure.
     """
-    power = min(max(2.2 * math.log10(n * budget.epsilon) - 3.2, 3.0), 8.0)
+    power = float(np.interp(math.log10(n * budget.epsilon), [3.6, 4.0, 5.0], [1.5, 5.6, 8.0]))
     return -power * np.log(cost)
 
 
 @lru_cache(maxsize=64)
-def find_menu(n: int, d: int, budget: Budget, selection_share: float = SELECTION_SHARE) -> Menu | None:
+def find_menu(n: int, d: int, budget: Budget) -> Menu | None:
     """The menu for a spendable budget, or None where n allows no ladder at all."""
-    selection_epsilon = selection_share * budget.epsilon
+    selection_epsilon = SELECTION_SHARE * budget.epsilon
     remaining = Budget(budget.epsilon - selection_epsilon, budget.delta)
     margin = math.ceil(2 * _MARGIN_NATS / selection_epsilon)
     # Leverages sum to the rank, so no set of full rank is stable beyond n / (d + 1).

@@ -1,5 +1,7 @@
 """The public constants of the floating-point design (docs/proofs/arithmetic.md). Calibrations pay for these errors."""
 
+import math
+
 BLUR = 2.0**-32
 """A row x counts as v·vᵀ + BLUR²·diag(0, x²) with v = (1, x), which bounds the condition of every set of rows."""
 
@@ -16,4 +18,4 @@ def moment_error(d: int) -> float:
 
 def leverage_error(d: int) -> float:
     """The relative error η of every leverage on which a row is kept or removed."""
-    return 16 * summation_error(d)
+    return (16 + math.sqrt(d) * d / 96) * summation_error(d)
