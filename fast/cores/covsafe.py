@@ -12,8 +12,7 @@ import numpy as np
 from privmean.fast.arrays import Floats, Ints
 from privmean.fast.passes.covariance import Covariance
 from privmean.fast.passes.moments import Moments, wide_moments
-from privmean.fast.passes.pairs import PairNoise, differenced, highest_scores
-from privmean.fast.passes.summary import summarise
+from privmean.fast.passes.pairs import PairNoise, differenced, highest_scores, summarise_pairs
 from privmean.fast.read.table import Table
 
 # A pair whose score is further than this below the threshold is not worth holding.
@@ -40,9 +39,10 @@ def covsafe(
     """
     pairs, level = table.paired(), math.log(B) - z_0
     held = _Held(table.n, table.d, level, m + w)
-    capacity = capacity or int(min(2 * max(m + w, 0) + _SPARE_CAPACITY, _LARGEST_FIRST_CAPACITY))
+    # The proof needs every rounding to be independent of w, which may only stop the run.
+    capacity = capacity or int(min(4 * m + _SPARE_CAPACITY, _LARGEST_FIRST_CAPACITY))
     while True:
-        summary = summarise(pairs, capacity, held.complete_indices())
+        summary = summarise_pairs(pairs, capacity, np.sort(held.indices))
         rest, gross = differenced(summary.bulk, table.n), summary.outliers
         held.add(gross.indices, gross.rows, z[gross.indices])
         screen = held.prune(rest)
@@ -80,9 +80,6 @@ class _Held:
     @property
     def too_many(self) -> bool:
         return bool(np.count_nonzero(~self._kept) > self._limit)
-
-    def complete_indices(self) -> Ints:
-        return np.sort(self.indices[np.isfinite(self._rows).all(axis=1)])
 
     def add(self, indices: Ints, rows: Floats, z: Floats) -> None:
         self.indices = np.concatenate([self.indices, indices])

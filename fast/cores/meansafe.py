@@ -19,7 +19,9 @@ from privmean.fast.read.table import Table
 # A row is near if it lies within this part of the diameter that all but a small share of the groups are allowed.
 _NEAR_PART, _STRICT_SHARE = 0.475, 1 / 64
 _LARGEST_LOG_RADIUS = 300.0
-# Cells fetched by one pass: about one for each row of the table, within these limits.
+# Larger than any rounding of a noisy log-diameter, so that stopping early never changes the verdict.
+_CLEAR_MARGIN = 2.0**-30
+# Cells fetched by one pass: about one for every two rows of the table, within these limits.
 _LEAST_BATCH, _LARGEST_BATCH = 2**20, 2**27
 
 
@@ -58,13 +60,13 @@ def meansafe(
     numbers, members = _doubtful_groups(table, A, partition, level - z - gaps.max())
 
     D = np.full(len(z), -np.inf)
-    step = max(min(max(table.n, _LEAST_BATCH), _LARGEST_BATCH) // (members.shape[1] * table.d), 1)
+    step = max(min(max(table.n // 2, _LEAST_BATCH), _LARGEST_BATCH) // (members.shape[1] * table.d), 1)
     surely_beyond = 0
     for start in range(0, len(numbers), step):
         batch = numbers[start : start + step]
         D[batch] = A.log_diameters(_rows_of(table, members[start : start + step]))
         # TOPk prunes each of these that it selects, and selects them first.
-        surely_beyond += int(np.count_nonzero(D[batch] + z[batch] + gaps.min() > level))
+        surely_beyond += int(np.count_nonzero(D[batch] + z[batch] + gaps.min() > level + _CLEAR_MARGIN))
         if min(surely_beyond, k) > m_2 + w:
             break
 

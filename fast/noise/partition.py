@@ -44,16 +44,22 @@ class UniformPartition:
     def reveal(self, rows: Ints, pick: Callable[[Ints], Ints]) -> tuple[Ints, Ints]:
         stream = Stream(self.key)
         # A uniform partition is a uniform bijection from rows to n seats. Seat `rows`, then fill the picked groups.
-        groups, places = np.divmod(_shuffled(stream, _subset(stream, self.n, len(rows))), self.b)
-        numbers = pick(groups)
-        positions = np.full(self.n // self.b, -1, dtype=np.int64)
-        positions[numbers] = np.arange(len(numbers))
-        is_picked = positions[groups] >= 0
-        members = np.full((len(numbers), self.b), -1, dtype=np.int64)
-        members[positions[groups[is_picked]], places[is_picked]] = rows[is_picked]
-        vacancies = members.size - int(np.count_nonzero(is_picked))
-        members[members < 0] = _shuffled(stream, _skipping(_subset(stream, self.n - len(rows), vacancies), rows))
+        numbers, members = self._seat(stream, rows, pick)
+        is_vacant = members < 0
+        others = _skipping(_subset(stream, self.n - len(rows), int(np.count_nonzero(is_vacant))), rows)
+        members[is_vacant] = _shuffled(stream, others)
         return numbers, members
+
+    def _seat(self, stream: Stream, rows: Ints, pick: Callable[[Ints], Ints]) -> tuple[Ints, Ints]:
+        """The picked groups, with -1 in the seats that `rows` did not take."""
+        seats = _shuffled(stream, _subset(stream, self.n, len(rows)))
+        numbers = pick(seats // self.b)
+        # The groups that were not picked all share one spare row of `members`.
+        positions = np.full(self.n // self.b, len(numbers))
+        positions[numbers] = np.arange(len(numbers))
+        members = np.full((len(numbers) + 1, self.b), -1, dtype=np.int64)
+        members[positions[seats // self.b], seats % self.b] = rows
+        return numbers, members[:-1]
 
 
 def _subset(stream: Stream, bound: int, size: int) -> Ints:

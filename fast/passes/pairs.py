@@ -9,7 +9,8 @@ from privmean.fast.noise.keyed import KeyedNoise
 from privmean.fast.passes import wide
 from privmean.fast.passes.candidates import Candidates, block_mask, split_largest
 from privmean.fast.passes.covariance import Covariance
-from privmean.fast.passes.moments import Moments
+from privmean.fast.passes.moments import Moments, frozen
+from privmean.fast.passes.summary import Summary, merge_summaries, summarise_block
 from privmean.fast.read.table import Table
 
 PairNoise = Floats | KeyedNoise
@@ -26,6 +27,13 @@ def differenced(moments: Moments, n: int) -> Moments:
     return Moments(wide.congruence(wide.widen(subtract), moments.sums_at(np.tile(exponents, 2))), exponents)
 
 
+def summarise_pairs(pairs: Table, max_outliers: int, skipped: Ints) -> Summary:
+    """One pass, as `summarise`, in which the pairs at the increasing indices `skipped` count as missing."""
+    task, combine = partial(_summarise_without, max_outliers, skipped), partial(merge_summaries, max_outliers)
+    summary: Summary = pairs.map_reduce(task, combine)
+    return summary
+
+
 def highest_scores(
     pairs: Table, covariance: Covariance, z: PairNoise, floor: float, count: int, skipped: Ints
 ) -> Candidates:
@@ -36,6 +44,15 @@ def highest_scores(
     task = partial(_highest_in_block, covariance, z, floor, count, skipped)
     highest: Candidates = pairs.map_reduce(task, partial(_merge, count))
     return highest
+
+
+def _summarise_without(max_outliers: int, skipped: Ints, block: Floats, first_row: int) -> Summary:
+    is_skipped = block_mask(skipped, first_row, len(block))
+    if is_skipped.any():
+        # A wild pair that the pilot fit could still see would go on hiding the next one in a cascade.
+        block = block.copy()
+        block[is_skipped] = np.nan
+    return summarise_block(max_outliers, skipped[:0], frozen(block), first_row)
 
 
 def _highest_in_block(

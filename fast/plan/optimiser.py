@@ -28,6 +28,7 @@ _DECLINE = 0.005
 _SHARED_NOISE_SCALES = 3.0
 # Shares of δ, and the covariance's share of δ_T.
 _DELTA_G, _DELTA_R, _DELTA_P, _DELTA_C = 0.1, 0.05, 0.05, 0.05
+_LARGEST_DELTA_T = 0.25
 # Costs that rank any plan that overspends ε above any that does not, and any that fails a hypothesis above those.
 _OVERSPENT, _UNCOVERED = 1e3, 1e6
 _FIRST_STEP, _LAST_STEP, _MOST_SWEEPS = 0.4, 0.03, 40
@@ -48,14 +49,11 @@ def optimise(rows: int, d: int, spendable: Budget, B: float | None, spread: floa
     if problem.cost(point) >= _OVERSPENT:
         return None
     draft, spread = problem.draft(point)
-    epsilon_n = spendable.epsilon / MARGIN**2 - stability_epsilon(draft)
-    shift = _largest_shift(epsilon_n, draft.delta_t * (1 - _DELTA_C) / MARGIN**2)
-    found = replace(
-        draft,
-        epsilon_n=epsilon_n,
-        delta_c=draft.delta_t * _DELTA_C * math.exp(-epsilon_n),
-        sigma_n=sensitivity(draft) * MARGIN**2 / shift,
-    )
+    epsilon = spendable.epsilon / MARGIN**2
+    draft = replace(draft, delta_c=draft.delta_t * _DELTA_C * math.exp(stability_epsilon(draft) - epsilon))
+    epsilon_n = epsilon - stability_epsilon(draft)
+    shift = _largest_shift(epsilon_n, draft.delta_t / MARGIN**2 - math.exp(epsilon_n) * draft.delta_c)
+    found = replace(draft, epsilon_n=epsilon_n, sigma_n=sensitivity(draft) * MARGIN**2 / shift)
     if found.sigma_n > MOST_NOISE * math.sqrt(spread) or not is_covered(found, spendable):
         return None
     return found
@@ -87,8 +85,7 @@ class _Problem:
         log_B_m = group_distance(d, b).level(min(b * groups / n, 0.2), 2 * sigma_2) + 2 * _SHARED_NOISE_SCALES * sigma_1
         gaussian_B_c, gaussian_B_m = math.exp(min(log_B_c + margin, 99.0)), 16 * math.exp(min(log_B_m + margin, 99.0))
         spread = self.spread if self.B is None else self.B / gaussian_B_m
-        delta_t = delta * (1 - _DELTA_G - _DELTA_R) / MARGIN**2 - math.ldexp(n, 2 - b)
-        delta_t = min(delta_t, 0.25)
+        delta_t = min(delta * (1 - _DELTA_G - _DELTA_R) / MARGIN**2 - math.ldexp(n, 2 - b), _LARGEST_DELTA_T)
         draft = Plan(
             variant="E",
             n=n,

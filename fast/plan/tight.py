@@ -5,8 +5,8 @@ from privmean.fast.plan.least_rows import least_rows, refusal
 from privmean.fast.plan.optimiser import optimise
 from privmean.fast.plan.theorem import Plan
 
-SPREADS = (1.0, 4.0, 32.0, 512.0)
-"""ADAMEAN's rounds suit rows whose largest squared distances are these multiples of those of Gaussian rows."""
+# ADAMEAN's rounds, dearest schedule first. Each suits squared distances of this multiple of those of Gaussian rows.
+_SCHEDULES = ((1.0, 4.0, 32.0, 512.0), (1.0, 4.0, 32.0), (1.0, 4.0), (1.0, 2.0), (1.0,))
 # A further round is not worth noise above this many standard deviations in the first.
 _MOST_FIRST_ROUND_NOISE = 0.1
 _PRIVMEAN = "PRIVMEAN"
@@ -40,10 +40,11 @@ def expected_noise(n: int, d: int, budget: Budget) -> float:
 def adamean_rounds(n: int, d: int, budget: Budget) -> list[Plan]:
     """As many rounds as n pays for, with equal shares of the budget."""
     total = budget.spendable()
-    for count in range(len(SPREADS), 0, -1):
+    for spreads in _SCHEDULES:
+        count = len(spreads)
         share = Budget(total.epsilon / count, total.delta / count)
         rounds: list[Plan] = []
-        for spread in reversed(SPREADS[:count]):
+        for spread in reversed(spreads):
             found = optimise(n, d, share, None, spread)
             if found is None:
                 break
