@@ -1,0 +1,131 @@
+"""The command's flags."""
+
+import argparse
+import csv
+import io
+import math
+from decimal import Decimal, InvalidOperation
+from functools import partial
+from importlib.metadata import version
+from typing import NoReturn
+
+from privmean.fast.cli.demo import run_demo
+from privmean.fast.cli.formats.options import DELIMITER_NAMES
+from privmean.fast.cli.mean import run_mean
+from privmean.fast.cli.plan import run_plan
+from privmean.fast.text import printable
+
+METHODS = ("mean", "auto", "ladder", "clipped", "privmean", "adamean")
+_LARGEST_COUNT = 10**18
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {printable(message)} (see `{self.prog} --help`)\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="privmean", description="The mean of a table with (epsilon, delta)-differential privacy.")
+    parser.add_argument("--version", action="version", version=f"privmean {version('privmean')}")
+    parser.set_defaults(run=lambda _: parser.format_help().rstrip())
+    commands = parser.add_subparsers(title="commands")
+
+    mean = _add_command(commands, "mean", "release the private mean of each column of a file")
+    mean.set_defaults(run=run_mean)
+    mean.add_argument("file", help="CSV or TSV (compressed too), Parquet, .npy or .xlsx; - for standard input")
+    _add_budget(mean)
+    mean.add_argument("--method", choices=METHODS, default="mean", help="the default, mean (or auto), picks privately")
+    mean.add_argument(
+        "--B", type=_positive, help="for privmean: rows more than sqrt(B)/4 deviations apart are outliers"
+    )
+    mean.add_argument("--calibration", choices=("tight", "paper"), help="for privmean and adamean (default: tight)")
+    mean.add_argument("--columns", type=_list, metavar="A,B", help="the columns to use (default: the numeric ones)")
+    mean.add_argument("--seed", type=_count, help="repeat a run, for tests only: a seeded run is not private")
+    mean.add_argument("--json", action="store_true", help="print the release as one JSON object")
+    _add_format_flags(mean)
+
+    _add_command(commands, "demo", "release the mean of a built-in table").set_defaults(run=run_demo)
+
+    plan = _add_command(commands, "plan", "tell, without data, which methods apply and how much noise they add")
+    plan.set_defaults(run=run_plan)
+    plan.add_argument("--n", "-n", "--rows", type=partial(_count, least=1), required=True, help="the number of rows")
+    plan.add_argument("--d", "-d", type=partial(_count, least=1), required=True, help="the number of columns")
+    _add_budget(plan)
+    plan.add_argument("--json", action="store_true", help="print the plan as one JSON object")
+    return parser
+
+
+def _add_command(commands: "argparse._SubParsersAction[_Parser]", name: str, summary: str) -> argparse.ArgumentParser:
+    return commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.", allow_abbrev=False)
+
+
+def _add_budget(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--epsilon", type=float, required=True, help="the privacy budget, such as 1")
+    command.add_argument("--delta", type=float, required=True, help="far below 1/n, such as 1e-6")
+
+
+def _add_format_flags(command: argparse.ArgumentParser) -> None:
+    flags = command.add_argument_group(
+        "format flags",
+        "What is not given is guessed from the data, which the privacy guarantee does not cover. Standard error lists "
+        "the guesses. With --columns and those flags given, no cell can affect anything but its own row.",
+    )
+    flags.add_argument("--encoding", type=_encoding, help="such as utf-8, utf-16 or cp1252")
+    flags.add_argument("--delimiter", type=_delimiter, metavar="CHAR", help="one character, or tab, or space")
+    flags.add_argument("--multiline", type=_yes_or_no, metavar="yes|no", help="whether a quoted cell may span lines")
+    flags.add_argument("--decimal", choices=(".", ","), metavar=".|,", help="the decimal mark")
+    flags.add_argument("--header-row", type=_count, metavar="N", help="the row with the names, from 1; 0 for none")
+    flags.add_argument("--sheet", metavar="NAME", help="the sheet of a spreadsheet")
+    flags.add_argument("--skip-rows", type=_count, metavar="N", help="leave out N rows below the header, such as units")
+    flags.add_argument(
+        "--rows", type=partial(_count, least=1), metavar="N", help="the public n: cut to N rows, or add missing rows"
+    )
+    flags.add_argument("--missing", type=_list, metavar="A,B", help="more spellings of missing, as in --missing=-999")
+
+
+def _count(text: str, least: int = 0) -> int:
+    try:
+        number = Decimal(text)
+        if least <= number <= _LARGEST_COUNT and number == int(number):
+            return int(number)
+    except InvalidOperation:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {least} to 1e18")
+
+
+def _positive(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a positive number")
+
+
+def _list(text: str) -> tuple[str, ...]:
+    items = tuple(item.strip() for item in next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True)))
+    if not items or not all(items):
+        raise argparse.ArgumentTypeError(f'{text!r} is not a list such as a,b or a,"b, with a comma"')
+    return items
+
+
+def _encoding(name: str) -> str:
+    try:
+        io.TextIOWrapper(io.BytesIO(), name)
+        b"\xff\xfe\0\0".decode(name, "replace")
+    except (LookupError, ValueError):
+        raise argparse.ArgumentTypeError(f"{name!r} is not a known text encoding") from None
+    return name
+
+
+def _delimiter(text: str) -> str:
+    delimiter = (DELIMITER_NAMES | {r"\t": "\t"}).get(text, text)
+    if len(delimiter) != 1 or delimiter in '"\r\n':
+        raise argparse.ArgumentTypeError(f"{text!r} is not one character, or tab, or space")
+    return delimiter
+
+
+def _yes_or_no(text: str) -> bool:
+    if text not in ("yes", "no"):
+        raise argparse.ArgumentTypeError(f"{text!r} is not yes or no")
+    return text == "yes"

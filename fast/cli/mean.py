@@ -1,0 +1,47 @@
+"""`privmean mean`."""
+
+import json
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import fields
+from functools import partial
+from itertools import count
+
+from privmean import fast
+from privmean.fast.cli.console import Notes
+from privmean.fast.cli.formats.load import load_table
+from privmean.fast.cli.formats.options import Options
+from privmean.fast.cli.report import describe
+from privmean.fast.cli.watched import WatchedTable
+from privmean.fast.errors import InputError, NotCoveredError
+from privmean.fast.plan.budget import checked_budget
+from privmean.fast.release import Release
+
+
+def run_mean(arguments: Namespace) -> str:
+    """The release, as text or JSON. Arguments are checked before the file is read."""
+    budget, estimator = checked_budget(arguments.epsilon, arguments.delta), _estimator(arguments)
+    options = Options(**{field.name: getattr(arguments, field.name) for field in fields(Options)})
+    table = WatchedTable(load_table(arguments.file, options, Notes()), count(1))
+    try:
+        release = estimator(table, epsilon=budget.epsilon, delta=budget.delta, rng=arguments.seed)
+    except NotCoveredError as error:
+        reason = str(error).replace("`fast.mean`", "--method mean")
+        plan = f"privmean plan --n {table.n} --d {table.d} --epsilon {budget.epsilon:g} --delta {budget.delta:g}"
+        raise InputError(f"{reason}. No budget was spent; `{plan}` compares the methods") from error
+    return json.dumps(release.to_dict()) if arguments.json else describe(release)
+
+
+def _estimator(arguments: Namespace) -> Callable[..., Release]:
+    if arguments.B is not None and arguments.method != "privmean":
+        raise InputError("--B applies only to --method privmean")
+    calibration = {} if arguments.calibration is None else {"calibration": arguments.calibration}
+    if arguments.method == "privmean":
+        return partial(fast.privmean, B=arguments.B, **calibration)
+    if arguments.method == "adamean":
+        return partial(fast.adamean, **calibration)
+    if calibration:
+        raise InputError("--calibration applies only to --method privmean and --method adamean")
+    if arguments.method == "ladder":
+        return fast.ladder_mean
+    return fast.clipped_mean if arguments.method == "clipped" else fast.mean
