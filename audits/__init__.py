@@ -1,1 +1,5 @@
-"""Privacy audits."""
+"""Empirical privacy audits, for any mechanism. See docs/audits.md."""
+
+from privmean.audits.blackbox.audit import Audit, Witness, audit
+
+__all__ = ["Audit", "Witness", "audit"]

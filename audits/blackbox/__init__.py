@@ -1,0 +1,1 @@
+"""Lower bounds on ε from the outputs of a mechanism alone."""

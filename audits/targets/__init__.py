@@ -1,0 +1,1 @@
+"""The built-in audits: mechanisms, the adjacent inputs that strain them, and planted bugs."""

@@ -1,0 +1,40 @@
+"""All the built-in audits, by name."""
+
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+from privmean.audits.targets import clipped, conditions, known_bugs, ladder, mean, planted, privmean, textbook, topk
+from privmean.audits.targets.target import Target
+
+_MODULES = (textbook, topk, conditions, privmean, ladder, clipped, mean, known_bugs, planted)
+TARGETS: dict[str, Target] = {target.name: target for module in _MODULES for target in module.TARGETS}
+
+# The broken ones are controls: they show that each kind of audit can still see a bug.
+_QUICK_SAMPLES = {
+    "topk/fast": 20_000,
+    "privmean/fast/tight": 32,
+    "privmean/fast/degenerate": 16,
+    "privmean/fast/constant": 100,
+    "ladder/fast/selection": 12,
+    "ladder/fast/test": 12,
+    "ladder/fast/draw": 30,
+    "ladder/fast/degenerate": 0,
+    "ladder/fast/whole": 0,
+    "ladder/fast/constant": 100,
+    "clipped/fast/steps": 12,
+    "mean/fast/rival": 0,
+    "mean/fast/fallback": 0,
+    "mean/fast/whole": 0,
+    "textbook/float-laplace": 100_000,
+    "known/printed-topk": 1_000_000,
+    "planted/ladder/scale-0.5": 0,
+    "planted/privmean/fixed-partition": 16,
+    "planted/clipped/scale-0.9": 0,
+}
+QUICK = [replace(TARGETS[name], samples=samples) for name, samples in _QUICK_SAMPLES.items()]
+
+
+def matching(pattern: str) -> list[Target]:
+    """The audits with this name, under this prefix, or matching this shell pattern."""
+    stem = pattern.rstrip("/")
+    return [target for name, target in TARGETS.items() if fnmatchcase(name, stem) or fnmatchcase(name, f"{stem}/*")]

@@ -1,0 +1,136 @@
+"""The exact law of the ladder mean's output, read from the fast core or from the reference."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Protocol
+
+import numpy as np
+from scipy.special import softmax
+
+from privmean.audits.arrays import Floats
+from privmean.audits.whitebox.cells import IDENTICAL, Cells, joined, outcomes
+from privmean.audits.whitebox.gaussians import Gaussian, gaussian_cells, probe
+from privmean.fast.cores import ladder as core
+from privmean.fast.plan.ladder import ACCEPT_BITS, LadderParameters
+from privmean.fast.plan.ladder_menu import Menu
+from privmean.fast.read.convert import as_table
+from privmean.reference import ladder as reference
+from privmean.reference.ladder_rungs import Rows
+from privmean.reference.ladder_selection import selection_probabilities
+
+# A "uniform" that passes every test, and one that fails every test.
+_ACCEPT, _DECLINE = -1, 1 << ACCEPT_BITS
+# Rarer entries count only as having been picked. That can only lower the ε found.
+_FOLLOWED_ENTRIES = 12
+
+
+class Ladder(Protocol):
+    """One implementation, on one table."""
+
+    def selection(self) -> Floats:
+        """The probability of each entry of the menu."""
+
+    def test(self, parameters: LadderParameters) -> tuple[float, float]:
+        """The probabilities of accepting and of declining."""
+
+    def draw(self, parameters: LadderParameters) -> Gaussian:
+        """The law of the output if the test accepts."""
+
+
+Implementation = Callable[[Floats, Menu], Ladder]
+
+
+class FastLadder:
+    """Calls the core through its module, where planted bugs take effect."""
+
+    def __init__(self, x: Floats, menu: Menu, rival_log_prior: float = -np.inf) -> None:
+        self._menu, self._rival_log_prior, self._peel = menu, rival_log_prior, core.peel_for(as_table(x), menu)
+
+    def selection(self) -> Floats:
+        probabilities: Floats = softmax(core.selection_log_weights(self._peel, self._menu, self._rival_log_prior))
+        return probabilities
+
+    def test(self, parameters: LadderParameters) -> tuple[float, float]:
+        score = core.ladder(self._peel, parameters, _DECLINE, []).score
+        accepting = core.accept_probability(score, parameters)  # type: ignore[attr-defined]
+        return accepting / _DECLINE, (_DECLINE - accepting) / _DECLINE
+
+    def draw(self, parameters: LadderParameters) -> Gaussian:
+        def release(z: Floats) -> Floats:
+            return np.asarray(core.ladder(self._peel, parameters, _ACCEPT, list(map(Fraction, z))).output)
+
+        return probe(release, self._menu.d)
+
+
+class ReferenceLadder:
+    """The reference in float64, with the fast path's parameters, on the entries that tolerate no missing row."""
+
+    def __init__(self, x: Floats, menu: Menu) -> None:
+        self._x, self._menu, self._rows = x, menu, Rows(x)
+
+    def selection(self) -> Floats:
+        menu = self._menu
+        entries = zip(menu.u, menu.N, menu.spacing, strict=True)
+        options = [reference.Ladder(u=u, N=N, sigma=spacing, floor=menu.floor) for u, N, spacing in entries]
+        return selection_probabilities(self._rows, options, menu.log_prior, menu.selection_epsilon, menu.score_cap)[
+            :, None
+        ]
+
+    def test(self, parameters: LadderParameters) -> tuple[float, float]:
+        p = for_reference(parameters)
+        accepting = reference.accept_curve(p.K, p.epsilon_1, p.delta_1)[reference.score(self._rows, p.ladder, p.K)]
+        return accepting, 1 - accepting
+
+    def draw(self, parameters: LadderParameters) -> Gaussian:
+        p = for_reference(parameters)
+        return probe(lambda z: np.asarray(reference.ladder_mean(self._x, p, _ACCEPT, z)[0]), self._menu.d)
+
+
+def for_reference(p: LadderParameters) -> reference.LadderParameters:
+    ladder = reference.Ladder(u=p.u, N=p.N, M=p.M, sigma=p.spacing)
+    return reference.LadderParameters(
+        ladder=ladder, K=p.K, J=p.J, c=p.c, epsilon_1=p.test.epsilon, delta_1=p.test.delta
+    )
+
+
+def release_chance(ladder: Ladder, menu: Menu, least_pick: float = 1e-4) -> float:
+    """The probability of a release, leaving out entries that are picked more rarely than `least_pick`."""
+    picks = ladder.selection()
+    entries = np.argwhere(picks > least_pick).tolist()
+    return float(sum(picks[i, k] * ladder.test(menu.parameters(i, k))[0] for i, k in entries))
+
+
+def selection_cells(first: Ladder, second: Ladder) -> Cells:
+    return Cells(first.selection().ravel(), second.selection().ravel())
+
+
+def accept_cells(first: Ladder, second: Ladder, parameters: LadderParameters) -> Cells:
+    return outcomes(first.test(parameters), second.test(parameters))
+
+
+def draw_cells(first: Ladder, second: Ladder, parameters: LadderParameters) -> Cells:
+    """The two Gaussians, however unlikely the test is to accept. The proof claims they are close if it can."""
+    if not (first.test(parameters)[0] or second.test(parameters)[0]):
+        return IDENTICAL
+    return gaussian_cells(first.draw(parameters), second.draw(parameters))
+
+
+def whole_cells(
+    first: Ladder, second: Ladder, menu: Menu, fallback: Callable[[int], Cells] = lambda entry: IDENTICAL
+) -> Cells:
+    """Selection, test and draw together, for an observer who is told the entry: `noise_ratio` gives it away.
+
+    `fallback(entry)` is the law of what follows if that entry declines, or is another estimator.
+    """
+    picks = selection_cells(first, second)
+    likeliest = np.argsort(-(picks.p + picks.q))
+    followed, others = np.split(likeliest, [_FOLLOWED_ENTRIES])
+    parts = [Cells(picks.p[others], picks.q[others])]
+    for entry in followed[(picks.p + picks.q)[followed] > 0].tolist():
+        branch, (i, k) = fallback(entry), divmod(entry, len(menu.M))
+        if i < len(menu.u):
+            parameters = menu.parameters(i, k)
+            accepts, declines = zip(first.test(parameters), second.test(parameters), strict=True)
+            branch = joined([draw_cells(first, second, parameters).weighted(*accepts), branch.weighted(*declines)])
+        parts.append(branch.weighted(picks.p[entry], picks.q[entry]))
+    return joined(parts)

@@ -1,0 +1,134 @@
+"""The built-in audits catch what they must and clear what is sound, at small sample sizes."""
+
+import math
+from contextlib import nullcontext
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from privmean.audits.targets import catalogue, ladder, privmean, privmean_pairs
+from privmean.audits.targets.catalogue import TARGETS
+from privmean.audits.targets.ladder_pairs import hard_pairs
+from privmean.audits.targets.pairs import ClusterPair, degenerate_pairs
+from privmean.audits.targets.search import worst_pair
+from privmean.fast.plan import tight
+from privmean.reference.adamean import adamean
+from privmean.reference.sampling import sampler
+
+
+def evidence(name, samples=None):
+    return TARGETS[name].run(0, samples).evidence
+
+
+def test_laplace_is_measured_to_within_a_percent_and_a_half():
+    assert 0.985 <= evidence("textbook/laplace", 1_000_000).epsilon_found <= 1
+
+
+def test_the_printed_topk_shows_its_true_epsilon():
+    assert 1.25 <= evidence("known/printed-topk", 4_000_000).epsilon_found <= 1.5 + math.log(0.8)
+
+
+@pytest.mark.parametrize(
+    ("name", "samples"),
+    [
+        ("textbook/max-value-laplace", 500_000),
+        ("textbook/max-value-exponential", 500_000),
+        ("textbook/svt-3", 2_000_000),
+        ("textbook/svt-4", 1_000_000),
+        ("textbook/svt-5", 10_000),
+        ("textbook/svt-6", 500_000),
+        ("textbook/float-laplace", 10_000),
+        ("known/printed-adamean", 400),
+        ("known/bare-pseudoinverse", 60),
+        ("known/float64-privmean", 60),
+        ("planted/ladder/scale-0.5", 0),
+        ("planted/ladder/normal-reused", 0),
+        ("planted/ladder/test-skipped", 0),
+        ("planted/ladder/no-test-noise", 0),
+        ("planted/privmean/no-gaussian", 8),
+        ("planted/privmean/no-pair-noise", 8),
+        ("planted/privmean/no-group-noise", 8),
+        ("planted/privmean/no-pair-test-noise", 8),
+        ("planted/privmean/fixed-partition", 8),
+        ("planted/adamean/no-gaussian", 8),
+        ("planted/clipped/sum-scale-0.5", 0),
+        ("planted/clipped/no-noise", 60),
+        ("planted/mean/selection-not-charged", 0),
+        ("planted/mean/test-not-charged", 0),
+    ],
+)
+def test_a_bug_is_caught(name, samples):
+    assert TARGETS[name].run(0, samples).verdict == "caught"
+
+
+@pytest.mark.parametrize(
+    ("name", "samples", "least"),
+    [
+        ("textbook/max-index-laplace", 300_000, 0.5),
+        ("textbook/max-index-exponential", 300_000, 0.5),
+        ("textbook/svt-1", 500_000, 0.1),
+        ("topk/stand-in", 300_000, 0.75),
+        ("ladder/fast/selection", 0, 0.4),
+        ("ladder/fast/test", 0, 0.999),
+        ("ladder/fast/draw", 0, 0.65),
+        ("ladder/reference/test", 0, 0.999),
+        ("privmean/fast/paper", 16, 0.05),
+        ("clipped/fast/steps", 0, 0.9),
+        ("mean/fast/rival", 0, 0.85),
+        ("mean/fast/fallback", 0, 0.85),
+    ],
+)
+def test_a_sound_mechanism_is_cleared_by_an_audit_that_strains_it(name, samples, least):
+    found = evidence(name, samples)
+    assert least * found.claim.epsilon <= found.epsilon_found
+    assert not found.is_violation
+
+
+@pytest.mark.parametrize("name", [name for name in TARGETS if name.startswith(("covsafe", "meansafe"))])
+def test_each_condition_is_audited_on_outputs_that_vary(name):
+    found = evidence(name, 100 if name.endswith("c1") else 30)
+    assert not found.is_violation
+    assert np.count_nonzero(np.add(found.histogram.on_x, found.histogram.on_x_prime)) > 1
+
+
+@pytest.mark.parametrize("name", ["planted/ladder/scale-0.5", "planted/clipped/scale-0.9"])
+def test_a_planted_bug_ends_with_its_audit(name):
+    target = TARGETS[name]
+    assert target.run(0, 0).evidence.is_violation
+    assert not replace(target, bug=nullcontext).run(0, 0).evidence.is_violation
+
+
+def test_the_printed_adamean_is_caught_for_releasing_without_noise():
+    x = np.zeros((120, 80))
+    x[:60, 0] = np.arange(60)
+    output, transcripts = adamean(x, 1.0, 1e-3, sampler(np.random.default_rng(0)), printed=True)
+    assert transcripts[-1].parameters.sigma_N == 0
+    assert output[0] == transcripts[-1].mean.mu_hat[0] != 0
+
+
+def test_every_hard_pair_differs_in_exactly_one_row():
+    pairs = [
+        *hard_pairs(ladder.ROWS, ladder.likely_entry(ladder.menu_for(1))).values(),
+        *privmean_pairs.hard_pairs(tight.plan(privmean.ROWS, 1, privmean.CLAIM.budget)).values(),
+        *degenerate_pairs(10).values(),
+    ]
+    for pair in pairs:
+        x, x_prime = pair.tables()
+        assert np.flatnonzero((x != x_prime).any(axis=1)).tolist() == [0], pair
+
+
+def test_the_search_climbs_and_keeps_its_pairs_adjacent():
+    def leak(pair):
+        x, x_prime = pair.tables()
+        assert np.array_equal(x[1:], x_prime[1:])
+        return -abs(pair.position - 7) - abs(pair.row + 2) - abs(pair.count - 9)
+
+    start = ClusterPair(name="start", n=40, row=1.0, replacement=0.0, count=3, position=2.0, far=5, twinned=True)
+    assert leak(worst_pair([start], leak, 600, np.random.default_rng(0))) > -0.1
+
+
+def test_names_select_by_prefix_and_by_pattern():
+    assert catalogue.matching("topk") == catalogue.matching("topk/") == catalogue.matching("top?/*")
+    assert [target.name for target in catalogue.matching("known/printed-topk")] == ["known/printed-topk"]
+    assert catalogue.matching("top") == []
