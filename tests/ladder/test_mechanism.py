@@ -1,0 +1,120 @@
+"""The selection's probabilities, and `fast.ladder_mean` replayed by the reference from the same random bits."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from privmean import fast
+from privmean.fast.cores.ladder import peel_for, selection_log_weights
+from privmean.fast.errors import NotCoveredError
+from privmean.fast.mechanisms import ladder as mechanism
+from privmean.fast.noise.samplers import choose, precise_normals
+from privmean.fast.noise.stream import open_stream
+from privmean.fast.plan import ladder_menu
+from privmean.fast.plan.budget import Budget
+from privmean.fast.plan.ladder import ACCEPT_BITS, accept_probability
+from privmean.reference.ladder import ladder_mean
+from privmean.reference.ladder_rungs import Rows
+from privmean.reference.ladder_selection import select, selection_probabilities
+from tests.ladder.bridge import reference_option, reference_parameters
+from tests.numerics.exact import TAU
+from tests.numerics.hostile import in_blocks
+
+N, D, BUDGET = 600, 2, Budget(8.0, 1e-3)
+
+
+def menu():
+    return ladder_menu.menu(N, D, BUDGET.spendable())
+
+
+@cache
+def table(missing):
+    x = np.random.default_rng(missing).standard_t(20, size=(N, D)) @ [[3, 1], [0, 0.1]] + 5
+    x[:missing, 1] = np.nan
+    return x
+
+
+@pytest.mark.parametrize("missing", [0, 3, 110])
+def test_selection_probabilities(missing):
+    x, options, rival_log_prior = table(missing), menu(), -2.0
+    log_weights = selection_log_weights(peel_for(in_blocks(x, 250), options), options, rival_log_prior)
+    listed = np.vstack([options.allowed, np.ones(len(options.M), dtype=bool)])
+    assert np.array_equal(log_weights > -np.inf, listed)
+
+    listed[:, 4:-1] = False  # The reference is slow, and these columns repeat the pattern.
+    entries, steps = np.nonzero(listed)
+    expected = selection_probabilities(
+        Rows(x, TAU),
+        [reference_option(options, entry, step) for entry, step in zip(entries, steps, strict=True)],
+        np.append(options.log_prior, rival_log_prior)[entries] + options.missing_log_prior[steps],
+        options.selection_epsilon,
+        options.score_cap,
+    )
+    assert special.softmax(log_weights[listed]) == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_the_selection_loses_at_most_its_epsilon_on_pairs_that_move_it():
+    def log_probabilities(x):
+        log_weights = selection_log_weights(peel_for(in_blocks(x), menu()), menu())
+        return special.log_softmax(log_weights[log_weights > -np.inf])
+
+    x, losses = table(3), []
+    for row, value in [(0, 5.0), (7, np.nan), (7, 1e300), (np.nanargmax(x[:, 1]), 5.0)]:
+        x_prime = x.copy()
+        x_prime[row] = value
+        losses.append(np.abs(log_probabilities(x) - log_probabilities(x_prime)).max() / menu().selection_epsilon)
+    assert 0.25 < max(losses) <= 1
+
+
+def test_the_reference_selects_by_cumulative_probability():
+    assert [select(np.array([0.25, 0.0, 0.75]), uniform) for uniform in (0, 0.249, 0.25, 0.999)] == [0, 0, 2, 2]
+
+
+@pytest.mark.parametrize(("missing", "seed"), [(0, 0), (0, 1), (3, 2), (40, 3), (40, 4)])
+def test_a_seeded_release_is_the_references(missing, seed):
+    x, options, stream = table(missing), menu(), open_stream(seed)
+    choice = choose(stream, selection_log_weights(peel_for(in_blocks(x), options), options))
+    parameters = reference_parameters(options.parameters(*divmod(choice, len(options.M))), options.floor)
+    uniform, z = stream.bits(ACCEPT_BITS) / 2**ACCEPT_BITS, [float(z) for z in precise_normals(stream, D)]
+    expected, transcript = ladder_mean(x, parameters, uniform, z, blur=TAU)
+    release = fast.ladder_mean(x, epsilon=BUDGET.epsilon, delta=BUDGET.delta, rng=seed)
+    assert release.mean - transcript.mu == pytest.approx(expected - transcript.mu, rel=1e-8)
+    assert (release.epsilon, release.delta, release.method, release.n) == (BUDGET.epsilon, BUDGET.delta, "ladder", N)
+
+
+def test_the_test_accepts_as_often_as_its_curve_says_and_leaves_only_the_draws_budget(monkeypatch):
+    options = menu()
+    only_first = np.zeros_like(options.allowed)
+    only_first[np.argmin(options.u), 0] = True
+    options, parameters = replace(options, allowed=only_first), options.parameters(np.argmin(options.u), 0)
+    chances = [accept_probability(score, parameters) / 2**ACCEPT_BITS for score in range(parameters.K)]
+    score = int(np.argmin(np.abs(np.array(chances) - 0.35)))
+    x = np.random.default_rng(0).choice([-1.0, 1.0], size=(N, D))
+    x[: parameters.M + score] = np.nan
+    peel = peel_for(in_blocks(x), options)
+    monkeypatch.setattr(mechanism, "peel_for", lambda *_: peel)
+
+    stream = open_stream(0)
+    outcomes = [mechanism.run_ladder(in_blocks(x), options, stream) for _ in range(400)]
+    assert {(outcome.mean is None, outcome.unspent) for outcome in outcomes} == {
+        (True, parameters.draw),
+        (False, Budget(0.0, 0.0)),
+    }
+    accepted = sum(outcome.mean is not None for outcome in outcomes)
+    assert stats.binomtest(accepted, len(outcomes), chances[score]).pvalue > 1e-3
+
+
+def test_picking_the_rival_spends_only_the_selection():
+    outcome = mechanism.run_ladder(in_blocks(table(0)), menu(), open_stream(0), rival_log_prior=100.0)
+    assert outcome.mean is None
+    assert outcome.unspent == Budget(BUDGET.spendable().epsilon - menu().selection_epsilon, BUDGET.spendable().delta)
+
+
+def test_too_few_rows_are_refused_with_a_number_that_does():
+    with pytest.raises(NotCoveredError, match="needs about") as refusal:
+        fast.ladder_mean(np.zeros((50, 3)), epsilon=1, delta=1e-6)
+    x = np.random.default_rng(0).normal(size=(refusal.value.rows_needed, 3))
+    assert any(fast.ladder_mean(x, epsilon=1, delta=1e-6, rng=seed).mean is not None for seed in range(5))
