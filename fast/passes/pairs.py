@@ -7,7 +7,7 @@ import numpy as np
 from privmean.fast.arrays import Floats, Ints
 from privmean.fast.noise.keyed import KeyedNoise
 from privmean.fast.passes import wide
-from privmean.fast.passes.candidates import Candidates, block_mask, split_largest
+from privmean.fast.passes.candidates import Candidates, block_mask, merge_highest, split_largest
 from privmean.fast.passes.covariance import Covariance
 from privmean.fast.passes.moments import Moments, frozen
 from privmean.fast.passes.summary import Summary, merge_summaries, summarise_block
@@ -42,7 +42,7 @@ def highest_scores(
     The keys are those bounds. Each row ends with one more cell, its z.
     """
     task = partial(_highest_in_block, covariance, z, floor, count, skipped)
-    highest: Candidates = pairs.map_reduce(task, partial(_merge, count))
+    highest: Candidates = pairs.map_reduce(task, partial(merge_highest, count))
     return highest
 
 
@@ -63,8 +63,3 @@ def _highest_in_block(
     places = np.flatnonzero((scores > floor) & ~block_mask(skipped, first_row, len(block)))
     places = places[split_largest(scores[places], count)[0]]
     return Candidates(first_row + places, np.column_stack([block[places], noise[places]]), scores[places])
-
-
-def _merge(count: int, upper: Candidates, lower: Candidates) -> Candidates:
-    both = upper + lower
-    return both[split_largest(both.keys, count)[0]]

@@ -6,12 +6,12 @@ tests and shifts leave of ε goes to the Gaussian noise, which is then made leas
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from privmean.fast.plan.budget import Budget
 from privmean.fast.plan.precision import leverage_error
-from privmean.fast.plan.tails import estimation_margin, group_distance
+from privmean.fast.plan.tails import estimation_margin, group_distance, pair_level
 from privmean.fast.plan.theorem import (
     MARGIN,
     Plan,
@@ -26,6 +26,10 @@ MOST_NOISE = 1.0
 """A plan is refused where its noise exceeds this many standard deviations of the rows that it suits."""
 _DECLINE = 0.005
 _SHARED_NOISE_SCALES = 3.0
+# The factor in noise that is worth paying for a B_c that also suits singular covariances.
+_PRICE_OF_ANY_RANK = 1.5
+# With B given, 1% more spread is worth this many per cent more noise: a release matters more than its precision.
+_WORTH_OF_SPREAD = 2.0
 # Shares of δ, and the covariance's share of δ_T.
 _DELTA_G, _DELTA_R, _DELTA_P, _DELTA_C = 0.1, 0.05, 0.05, 0.05
 _LARGEST_DELTA_T = 0.25
@@ -39,12 +43,22 @@ _LARGEST_COORDINATE = 25.0
 def optimise(rows: int, d: int, spendable: Budget, B: float | None, spread: float) -> Plan | None:
     """The plan of least noise for rows whose squared distances are `spread` times Gaussian, or None.
 
-    Where B is given it sets the spread, and the noise is made least relative to that spread.
+    Where B is given, the spread is whatever B and the noise on diameters leave room for, and the search widens it.
     """
     b = math.ceil(2 + math.log2(rows / (_DELTA_P * spendable.delta)))
     if rows < 4 * b:
         return None
-    problem = _Problem(rows - rows % (2 * b), d, b, spendable, B, spread)
+    problem = _Problem(rows - rows % (2 * b), d, b, spendable, B, spread, any_rank=False)
+    plain = _solve(problem)
+    if plain is None or d == 1 or spread > 1 or B is not None:
+        return plain
+    roomy = _solve(replace(problem, any_rank=True))
+    is_better = roomy and roomy.B_c > plain.B_c and roomy.sigma_n <= _PRICE_OF_ANY_RANK * plain.sigma_n
+    return roomy if is_better else plain
+
+
+def _solve(problem: "_Problem") -> Plan | None:
+    spendable = problem.spendable
     point = _compass_search(problem.cost, problem.start())
     if problem.cost(point) >= _OVERSPENT:
         return None
@@ -59,16 +73,22 @@ def optimise(rows: int, d: int, spendable: Budget, B: float | None, spread: floa
     return found
 
 
+@dataclass(frozen=True)
 class _Problem:
     """A point holds the logarithms of w_c, w_m, σ_Z, σ_0, σ_1 and the expected numbers of pruned pairs and groups."""
 
-    def __init__(self, n: int, d: int, b: int, spendable: Budget, B: float | None, spread: float) -> None:
-        self.n, self.d, self.b, self.spendable, self.B, self.spread = n, d, b, spendable, B, spread
+    n: int
+    d: int
+    b: int
+    spendable: Budget
+    B: float | None
+    spread: float
+    any_rank: bool
 
     def start(self) -> list[float]:
         epsilon, nats = self.spendable.epsilon, -math.log(self.spendable.delta)
         spread = self.spread if self.B is None else self.B / (100 * (self.d + 12))
-        shift = spread * 4 * (self.d + 12) / self.n + 2 * leverage_error(self.d)
+        shift = spread * 4 * (self.d + 12 + 6 * self.d * self.any_rank) / self.n + 2 * leverage_error(self.d)
         w_c = 4.5 / epsilon + 0.3
         sigma_z = min(10 * shift * w_c * (nats + 6) / epsilon, 0.2)
         shared = min(math.sqrt(shift / epsilon) / 3, 0.02)
@@ -80,9 +100,10 @@ class _Problem:
         n, d, b, delta = self.n, self.d, self.b, self.spendable.delta
         # This makes the two terms of the maximum in ε_S equal.
         sigma_2 = sigma_z * w_m / (2 * w_c)
-        margin = estimation_margin(n, d)
-        log_B_c = group_distance(d, 2).level(min(2 * pairs / n, 0.2), sigma_z) + _SHARED_NOISE_SCALES * sigma_0
+        log_B_c = pair_level(d, min(2 * pairs / n, 0.2), sigma_z, self.any_rank) + _SHARED_NOISE_SCALES * sigma_0
         log_B_m = group_distance(d, b).level(min(b * groups / n, 0.2), 2 * sigma_2) + 2 * _SHARED_NOISE_SCALES * sigma_1
+        # Pruned pairs take their share of the trace n·d with them, which raises every norm. Allow for twice that.
+        margin = estimation_margin(n, d) + 2 * pairs * (math.exp(min(log_B_c, 99.0)) + 4) / (n * d)
         gaussian_B_c, gaussian_B_m = math.exp(min(log_B_c + margin, 99.0)), 16 * math.exp(min(log_B_m + margin, 99.0))
         spread = self.spread if self.B is None else self.B / gaussian_B_m
         delta_t = min(delta * (1 - _DELTA_G - _DELTA_R) / MARGIN**2 - math.ldexp(n, 2 - b), _LARGEST_DELTA_T)
@@ -125,7 +146,7 @@ class _Problem:
             return _OVERSPENT + spent
         epsilon_n, deviate = (1 - spent) * self.spendable.epsilon, math.sqrt(-1.4 * math.log(draft.delta_t))
         shift = 2 * epsilon_n / (math.sqrt(deviate**2 + 2 * epsilon_n) + deviate)
-        return math.log(sensitivity(draft) / math.sqrt(spread) / shift)
+        return math.log(sensitivity(draft) / shift) - _WORTH_OF_SPREAD * math.log(spread)
 
 
 def _tolerated(expected: float, scale: float) -> float:

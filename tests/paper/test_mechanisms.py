@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from privmean.fast import adamean, privmean
 from privmean.fast.cores.covsafe import covsafe
 from privmean.fast.cores.privmean import covsafe_then_meansafe
 from privmean.fast.errors import InputError, NotCoveredError
-from privmean.fast.mechanisms.privmean import adamean, draw_noise, privmean
+from privmean.fast.mechanisms.privmean import draw_noise
 from privmean.fast.noise.partition import FixedPartition
 from privmean.fast.noise.stream import open_stream
 from privmean.fast.plan import tight
@@ -41,6 +42,29 @@ def test_gaussian_rows_are_released_with_the_stated_noise(n, epsilon):
     assert released[0].noise_ratio <= 0.1 * np.sqrt(n)
     # 150 normal values give their scale to within 6%.
     assert np.sqrt(np.mean(errors**2)) == pytest.approx(released[0].noise_ratio, rel=0.2)
+
+
+@pytest.mark.parametrize(("d", "epsilon"), [(1, 8), (1, 64), (2, 16), (12, 8)])
+def test_gaussian_rows_are_released_from_the_least_n_on(d, epsilon):
+    n = tight.rows_needed(d, Budget(epsilon, 1e-6))
+    means = [privmean(standard_rows(n, d, seed), epsilon=epsilon, delta=1e-6, rng=seed).mean for seed in range(10)]
+    assert sum(mean is not None for mean in means) >= 9
+
+
+def test_a_B_of_3000_releases_a_table_of_rare_indicators():
+    rates = [0.4, 0.5, 0.5, 0.3, 0.05, 0.07, 0.05, 0.5]
+    x = np.random.default_rng(0).random((250_000, 8)) < rates
+    assert_allclose(privmean(x, epsilon=4, delta=1e-6, B=3000, rng=0).mean, rates, atol=0.02)
+
+
+@pytest.mark.parametrize(("rank", "offset", "n"), [(1, 3, 20_000), (1, 0, 200_000), (2, 0, 200_000), (4, 0, 200_000)])
+def test_rows_of_low_rank_are_released_with_no_noise_to_speak_of_off_their_span(rank, offset, n):
+    basis = standard_rows(rank, 5, seed=1)
+    x = (standard_rows(n, rank) + offset) @ basis
+    mean = privmean(x, **BUDGET, rng=0).mean
+    coordinates = np.linalg.lstsq(basis.T, mean)[0]
+    assert_allclose(coordinates, offset, atol=0.2)
+    assert_allclose(coordinates @ basis, mean, rtol=0, atol=1e-9)
 
 
 def test_a_seeded_release_is_the_references_on_the_same_noise():
@@ -183,5 +207,5 @@ def test_the_paper_calibration_runs_end_to_end():
 
 def test_importing_loads_no_optimiser_and_no_mpmath():
     slow = "{'scipy.optimize', 'scipy.stats', 'mpmath'}"
-    script = f"import sys, privmean.fast.mechanisms.privmean; sys.exit(sorted({slow} & set(sys.modules)) or 0)"
+    script = f"import sys, privmean.fast; sys.exit(sorted({slow} & set(sys.modules)) or 0)"
     subprocess.run([sys.executable, "-P", "-c", script], check=True)
