@@ -44,7 +44,7 @@ def counted(count: int, noun: str) -> str:
 
 
 @contextmanager
-def progress(label: str, total: int, unit: str) -> Iterator[Callable[[int], object]]:
+def progress(label: str, total: int | None, unit: str) -> Iterator[Callable[[int], object]]:
     """Yields a function to call with the amount done so far. A bar shows on a terminal once the work proves long."""
     if not sys.stderr.isatty():
         yield lambda done: None

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from privmean.fast.arrays import Floats
 
 NUMERIC_KINDS = "biuf"
+# Columns are turned into rows in tiles that fit the cache.
+_TILE_ROWS = 2048
 _PLAIN_TYPES = frozenset({float, int, bool, type(None), np.float64, np.float32, np.int64, np.int32, np.bool_})
 
 
@@ -28,7 +30,11 @@ def array_to_floats(array: NDArray[Any]) -> Floats:
 
 def columns_to_floats(columns: Sequence[NDArray[Any]]) -> Floats:
     """Columns of one length, side by side."""
-    return np.array([array_to_floats(column) for column in columns]).T
+    vectors = [array_to_floats(column) for column in columns]
+    rows = np.empty((len(vectors[0]), len(vectors)))
+    for start in range(0, len(rows), _TILE_ROWS):
+        rows[start : start + _TILE_ROWS] = np.array([vector[start : start + _TILE_ROWS] for vector in vectors]).T
+    return rows
 
 
 def cells_to_floats(cells: Sequence[object]) -> Floats:

@@ -29,7 +29,7 @@ def save_workbook(path, **sheets):
 def test_a_sheet_with_a_title_dates_errors_and_numbers_as_text(tmp_path):
     day = datetime.date(2020, 1, 2)
     rows = [["Staff"], [], ["day", "age", "pay"], [day, 34, 1.234], [day, "45,0", "#DIV/0!"], [day, 29, 1e-7]]
-    names, values, notes = read(save_workbook(tmp_path / "x.xlsx", staff=rows))
+    names, values, notes = read(save_workbook(tmp_path / "x.xlsx", about=[["Read me"]], staff=rows))
     assert names == ("age", "pay")
     assert_array_equal(values, ROWS)
     assert "--sheet=staff --decimal=, --header-row=3 --rows=3" in notes

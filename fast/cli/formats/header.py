@@ -12,6 +12,7 @@ from privmean.fast.errors import InputError
 SAMPLE_ROWS = 500
 _LAST_HEADER_ROW = 50
 _MOST_LISTED = 30
+_PREAMBLE = ("#", "```", "sep=")
 
 
 def header_names(cells: Sequence[str]) -> list[str]:
@@ -67,7 +68,7 @@ def guess_header(rows: Sequence[Sequence[str]]) -> int:
     numeric = [k for k in range(width) if sum(is_number(row[k]) - is_text(row[k]) for row in body) > 0]
     if not numeric:
         return rows.index(filled[0]) + 1
-    candidates: dict[int, tuple[int, bool]] = {}
+    candidates: dict[int, tuple[int, bool, bool]] = {}
     in_data = False
     for number, row in enumerate(rows[:_LAST_HEADER_ROW], start=1):
         cells = [row[k] for k in numeric if k < len(row)]
@@ -75,7 +76,7 @@ def guess_header(rows: Sequence[Sequence[str]]) -> int:
         # Export details above a table can look like data, but then an empty row sets them apart.
         follows_gap = number > 1 and not _filled(rows[number - 2])
         if texts and not numbers and len(cells) == len(numeric) and (follows_gap or not in_data):
-            candidates[number] = (len(set(_filled(row))), follows_gap)
+            candidates[number] = (len(set(_filled(row))), not row[0].startswith(_PREAMBLE), follows_gap)
         in_data = in_data or (len(row) == width and numbers > len(numeric) / 2)
     if candidates:
         return max(candidates, key=candidates.__getitem__)

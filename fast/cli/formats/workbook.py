@@ -13,7 +13,7 @@ from privmean.fast.cli.console import Notes, progress, quoted
 from privmean.fast.cli.formats.grid import Grid
 from privmean.fast.cli.formats.options import Options
 from privmean.fast.cli.formats.source import Source
-from privmean.fast.cli.formats.spelling import guess_decimal
+from privmean.fast.cli.formats.spelling import guess_decimal, is_number
 from privmean.fast.errors import InputError
 
 
@@ -41,29 +41,30 @@ def workbook_grid(source: Source, options: Options, notes: Notes) -> tuple[Grid,
 def _pick_sheet(workbook: Any, wanted: str | None, notes: Notes) -> Any:
     sheets = {sheet.title: sheet for sheet in workbook.worksheets}
     listed = ", ".join(map(quoted, sheets))
+    for sheet in sheets.values():
+        # Some programs state too small a size, at which openpyxl would stop.
+        sheet.reset_dimensions()
     if wanted is not None:
         if wanted not in sheets:
             raise InputError(f"there is no sheet {quoted(wanted)}; the sheets are {listed}")
         return sheets[wanted]
-    filled = [sheet for sheet in sheets.values() if sheet.sheet_state == "visible" and _holds_anything(sheet)]
+    filled = [sheet for sheet in sheets.values() if sheet.sheet_state == "visible" and _holds_numbers(sheet)]
     if not filled:
-        raise InputError("no visible sheet holds anything")
+        raise InputError("no visible sheet holds a number")
     if len(filled) > 1:
-        raise InputError(f"several sheets hold data: pick one of {listed} with --sheet")
+        raise InputError(f"several sheets hold numbers: pick one of {listed} with --sheet")
     if len(sheets) > 1:
-        notes(f"read the sheet {quoted(filled[0].title)}; the others are empty or hidden")
+        notes(f"read the sheet {quoted(filled[0].title)}; the others are hidden or hold no numbers")
     return filled[0]
 
 
-def _holds_anything(sheet: Any) -> bool:
-    return any(cell is not None for cell in chain.from_iterable(sheet.iter_rows(values_only=True)))
+def _holds_numbers(sheet: Any) -> bool:
+    return any(is_number(str(cell)) for cell in chain.from_iterable(sheet.iter_rows(values_only=True)))
 
 
 def _read_sheet(sheet: Any) -> list[tuple[object, ...]]:
     rows = []
-    with progress("reading", sheet.max_row or 0, " rows") as reach:
-        # Some programs state too small a size, at which openpyxl would stop.
-        sheet.reset_dimensions()
+    with progress("reading", None, " rows") as reach:
         for row in sheet.iter_rows(values_only=True):
             rows.append(tuple(row))
             reach(len(rows))
