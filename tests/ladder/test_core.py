@@ -123,6 +123,10 @@ def test_each_score_and_its_accept_threshold(outliers, missing, score):
 
 def test_a_depth_on_a_rung_is_in_it():
     assert [pruning_score(np.array([depth]), 10.0, 2.0, 0, 5) for depth in (10.0, math.nextafter(10, 0))] == [0, 1]
+    peel = Peel(in_blocks(np.vstack([np.zeros((50, 1)), [[1.0]]])), FLOOR, 10.0, 5)
+    for depth, weight in [(7.0, 3 / 4), (math.nextafter(7, 0), 2 / 4)]:
+        peel.depths = np.array([depth])
+        assert ladder(peel, parameters_at(10.0, N=1, K=2, J=4), 0, [Fraction(0)]).peeled_weights == [weight]
     rows = Rows([[0.0]] * 4)
     assert (rows.G(4).sum(), rows.G(4.001).sum(), rows.G(5, floor=5).sum()) == (4, 0, 4)
 

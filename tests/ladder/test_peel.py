@@ -114,6 +114,24 @@ def test_depths_against_float64_whatever_the_blocks_and_the_pool(table):
     assert max(passes) > 4, "a small pool must fail its certificate"
 
 
+def test_rows_outside_a_small_working_set_are_not_overlooked(monkeypatch):
+    monkeypatch.setattr(peel_module, "_FIRST_WORKING_SET", 8)
+    x = gaussian(np.random.default_rng(4))
+    peel = Peel(in_blocks(x), 1.0, 1000.0, 60, pool_size=len(x))
+    depth_error(peel, depths_by_row(Rows(x, TAU), 200), 1.0, 1000.0, 60, x.shape[1])
+
+
+@pytest.mark.parametrize("share", [1 - 1e-6, 1 + 1e-6])
+def test_a_large_cluster_on_either_side_of_the_floor(share):
+    x = np.resize([[1.0], [-1.0]], (1000, 1))
+    x[:40] = 1e4
+    expected = depths_by_row(Rows(x, TAU), 41)
+    floor = share * expected[0]
+    peel = Peel(in_blocks(x), floor, 100.0, 50)
+    assert len(peel.depths) == 40
+    depth_error(peel, expected, floor, 100.0, 50, 1)
+
+
 def test_a_row_in_the_rung_is_one_of_at_least_that_depth():
     rows = Rows(ties(np.random.default_rng(1))[:150], blur=0.3)
     depths = depths_by_row(rows, 151)

@@ -44,8 +44,8 @@ def test_leverages_of_members_and_of_strangers(x, seed, share):
 
 
 @pytest.mark.parametrize("offset", [0.0, 1e4])
-@pytest.mark.parametrize("d", [2, 6])
-def test_both_sides_of_the_switch_to_double_double(d, offset):
+@pytest.mark.parametrize(("d", "switch"), [(2, 2.7e6), (6, 8.1e5)])
+def test_both_sides_of_the_switch_to_double_double(d, switch, offset):
     normal = np.random.default_rng(d).normal(size=(60, d))
 
     def table(size):
@@ -60,10 +60,11 @@ def test_both_sides_of_the_switch_to_double_double(d, offset):
     print(f"d = {d}: switch at {low:.3g}, errors {errors[0]:.2g} and {errors[1]:.2g} of the bound")
     assert errors[0] <= 1
     assert errors[1] <= 1e-3
+    assert low == pytest.approx(switch, rel=0.1)
 
 
 @pytest.mark.parametrize("jitter", [1.0, 1e-12])
-@pytest.mark.parametrize("n", [tiles.TILE, tiles.TILE + 1, 8 * tiles.TILE + 1])
+@pytest.mark.parametrize("n", [tiles.TILE, tiles.TILE + 1, 16 * tiles.TILE + 1])
 def test_leverages_sum_to_the_rank_across_tiles(n, jitter):
     x = np.random.default_rng(n).normal(size=(n, 2)) @ [[1, 1], [0, jitter]]
     leverages = frame_of(x, np.ones(n)).leverages(x)

@@ -97,8 +97,11 @@ def pilot_off_centre(size):
     return x, np.arange(100)
 
 
-@pytest.mark.parametrize("family", [collinear, pilot_far_too_wide, pilot_off_centre])
-def test_both_sides_of_the_switch_to_double_double(family, monkeypatch):
+@pytest.mark.parametrize(
+    ("family", "switch"), [(collinear, 4.75e5), (pilot_far_too_wide, 22.2), (pilot_off_centre, 3.78)]
+)
+def test_both_sides_of_the_switch_to_double_double(family, switch, monkeypatch):
+    """Real errors are far below the worst case, so a looser certificate would show only in where the switch lies."""
     fallbacks = []
     monkeypatch.setattr(summary, "wide_moments", lambda *block: fallbacks.append(block) or wide_moments(*block))
 
@@ -116,6 +119,7 @@ def test_both_sides_of_the_switch_to_double_double(family, monkeypatch):
     errors = [summary_error(x, skipped=skipped) for x, skipped in (family(low), family(high))]
     print(f"{family.__name__}: switch at {low:.3g}, errors {errors[0]:.2g} and {errors[1]:.2g} of the bound")
     assert max(errors) <= 1 / 8
+    assert low == pytest.approx(switch, rel=0.1)
 
 
 @pytest.mark.parametrize("tiny_rows", [slice(10, 100), slice(300, 400)])
