@@ -1,7 +1,7 @@
 """Samplers at unit scale, whose tails never end.
 
-`below`, `bernoulli` and `choose` are exact. The others give every interval or integer that a mechanism can test its
-ideal probability to within a relative 2**-40, however far out it lies; `Budget.spendable` holds back the cost.
+Uniform integers are exact, and so is `choose` given its weights. The others err by a relative 2**-39 or less, out to
+probabilities far below any delta (docs/proofs/arithmetic.md); `Budget.spendable` holds back the cost.
 """
 
 import math
@@ -37,12 +37,6 @@ def integers_below(stream: Stream, bound: int, size: int) -> Ints:
     while len(rejected := np.flatnonzero(values >= bound)):
         values[rejected] = stream.words(len(rejected)) & mask
     return values.astype(np.int64)
-
-
-def bernoulli(stream: Stream, probability: float | Fraction) -> bool:
-    """True with exactly this probability."""
-    numerator, denominator = probability.as_integer_ratio()
-    return below(stream, denominator) < numerator
 
 
 def choose(stream: Stream, log_weights: Floats) -> int:

@@ -11,6 +11,8 @@ from privmean.fast.plan.precision import BLUR
 
 # Both 2**e and 2**-e are normal floats in this range.
 MAX_EXPONENT = 1000
+# Longer sums are halved, so that the worst-case error grows only with the logarithm of their length.
+_MOST_ROWS_IN_SEQUENCE = 2**17
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,9 @@ def wide_moments(rows: Floats, weights: Floats | None = None) -> Moments:
     """The Moments of any finite rows, to within `summation_error`. Rows of weight 0 may hold anything."""
     rows = frozen(rows)
     weights = np.ones(len(rows)) if weights is None else weights
+    if len(rows) > _MOST_ROWS_IN_SEQUENCE:
+        half = len(rows) // 2
+        return wide_moments(rows[:half], weights[:half]) + wide_moments(rows[half:], weights[half:])
     exponents = exponents_of(_column_maxima(rows, weights))
     return blurred(wide.gram(rows, weights, scales_of(exponents)), exponents)
 

@@ -14,6 +14,7 @@ from privmean.fast.read.table import Table
 _FIRST_WORKING_SET = 2048
 # Factoring afresh costs about as much as this many rank-one steps.
 _STEPS_PER_FACTORING = 32
+_LOG_SUM_ERROR = 2.0**-41
 
 
 class Peel:
@@ -106,7 +107,7 @@ class Peel:
         bulk = self.pool.bulk
         log_bulk = np.log2(np.diagonal(bulk.sums[0])[1:]) + 2 * bulk.exponents
         log_squares = 2 * np.log2(np.abs(self.pool.members.rows[kept]))
-        log_level = np.log2(1 + leverage_error(self._d)) - np.log2(self._depth)
+        log_level = np.log2(1 + leverage_error(self._d)) - np.log2(self._depth) + len(kept) * _LOG_SUM_ERROR
         doomed = np.zeros(len(kept), dtype=np.bool_)
         for column in np.flatnonzero(log_squares.max(axis=0, initial=-np.inf) - log_bulk > log_level):
             rising = np.argsort(log_squares[:, column])

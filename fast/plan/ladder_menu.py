@@ -8,9 +8,9 @@ from statistics import NormalDist
 import numpy as np
 
 from privmean.fast.arrays import Bools, Floats, Ints
-from privmean.fast.errors import NotCoveredError
 from privmean.fast.plan.budget import Budget
 from privmean.fast.plan.ladder import LadderParameters, calibrate, noise_ratios, range_of_K, rung_spacing
+from privmean.fast.plan.least_rows import least_rows, refusal
 
 SELECTION_SHARE = 0.22
 _MARGIN_NATS = 1.5
@@ -114,7 +114,7 @@ def menu(n: int, d: int, budget: Budget) -> Menu:
     """The menu for a spendable budget, or a refusal that names the n needed."""
     found = find_menu(n, d, budget)
     if found is None:
-        raise _too_few_rows(n, d, budget)
+        raise refusal("the ladder mean", d, rows_needed(d, budget), n)
     return found
 
 
@@ -122,18 +122,16 @@ def expected_noise(n: int, d: int, budget: Budget) -> float:
     """The noise on Gaussian rows, in multiples of the sampling error."""
     noise = gaussian_noise(find_menu(n, d, budget))
     if math.isinf(noise):
-        raise _too_few_rows(n, d, budget)
+        raise refusal("the ladder mean", d, rows_needed(d, budget), n)
     return noise
 
 
 def rows_needed(d: int, budget: Budget) -> int:
     """About the least n at which Gaussian rows get an answer."""
-    n = 8 * (d + 1)
-    while math.isinf(gaussian_noise(find_menu(2 * n, d, budget))):
-        n *= 2
-    while math.isinf(gaussian_noise(find_menu(n, d, budget))):
-        n = math.ceil(1.1 * n)
-    return n
+    needed = least_rows(lambda n: math.isfinite(gaussian_noise(find_menu(n, d, budget))), 1024 * d, tolerance=0.02)
+    if needed is None:
+        raise refusal("the ladder mean", d, None)
+    return needed
 
 
 def gaussian_noise(options: Menu | None) -> float:
@@ -146,12 +144,3 @@ def gaussian_noise(options: Menu | None) -> float:
     distances = d * (1 - 2 / (9 * d) + deviates * math.sqrt(2 / (9 * d))) ** 3
     passed = options.u <= n / (1 + distances)
     return float(options.noise[passed][np.argmax(options.log_prior[passed])]) if passed.any() else math.inf
-
-
-def _too_few_rows(n: int, d: int, budget: Budget) -> NotCoveredError:
-    needed = rows_needed(d, budget)
-    return NotCoveredError(
-        f"the ladder mean needs about {needed:,} rows for d = {d} at this epsilon and delta, and the table has {n:,}; "
-        "use more rows, fewer columns or a larger epsilon, or the clipped mean, which needs fewer",
-        needed,
-    )

@@ -44,7 +44,7 @@ PAIRS = {
     "spread 1 at 1e9 beside a wide column": partial(
         pair, lambda a, b: (1e9 + a, 1e9 * b), (1e9 + 1e3, 0), (-1e9, 1, 0)
     ),
-    "spread 1 at 1e15": partial(pair, lambda a, b: (1e15 + 1e3 + a, b), (2e15, 0.0), (-1e15, 1, 0)),
+    "spread 1 at 1e15": partial(pair, lambda a, b: (1e15 + a, 1e15 * b), (1e15 + 1e6, 0.0), (-1e15, 1, 0)),
     "scale 1e-300": partial(pair, lambda a, b: (1e-300 * a, b), (1e-294, 0.0), (0, 1, 0)),
     "scale 1e300": partial(pair, lambda a, b: (2.0**997, b), (np.finfo(float).max, 0.0), (-(2.0**997), 1, 0)),
     "one 1e308": partial(pair, lambda a, b: (a, b), (1e308, 0.0), (0, 1, 0)),
