@@ -4,6 +4,7 @@ import argparse
 import math
 import secrets
 import sys
+import traceback
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from pathlib import Path
@@ -19,13 +20,13 @@ from privmean.audits.targets.target import Target
 from privmean.audits.targets.user import UsageError, user_target
 from privmean.fast.text import printable
 
-PASSED, FAILED, MISUSED, INTERRUPTED = 0, 1, 2, 130
+PASSED, FAILED, NO_RESULT, INTERRUPTED = 0, 1, 2, 130
 _EXAMPLE = """examples:
   privmean-audit quick
   privmean-audit run ladder known --html report.html
   privmean-audit run mymodule:mechanism --x "[0]" --x-prime "[1]" --epsilon 1
 
-exit status: 0 if nothing was found, 1 on a violation, 2 on a mistake in the command"""
+exit status: 0 if nothing was found, 1 on a violation, 2 if the audit could not run"""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -36,7 +37,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         status: int = arguments.command(arguments)
     except (UsageError, OutputError, SamplesError, OSError) as error:
         print(f"privmean-audit: error: {printable(str(error))}", file=sys.stderr)
-        return MISUSED
+        return NO_RESULT
+    except Exception:
+        # Python's own exit status for a crash would read as a violation.
+        traceback.print_exc()
+        return NO_RESULT
     except KeyboardInterrupt:
         return INTERRUPTED
     return status

@@ -1,6 +1,6 @@
 """Audits of conditions C.i to C.iv of [DHK23, Section 4], each against the bound that the paper's lemma gives.
 
-The parameters are the smallest at which those bounds say anything, so that thousands of runs are affordable.
+The parameters are about the smallest at which those bounds say anything, so that thousands of runs are affordable.
 """
 
 import math
@@ -101,7 +101,7 @@ def internal_stability(run: Run, in_reference: bool) -> Evidence:
 
 
 def external_stability(run: Run, in_reference: bool) -> Evidence:
-    n, gamma, algorithm = 8000, 0.01, Covsafe(in_reference, B=4.0, m=4.0, sigma_Z=0.018, sigma_W=1.0)
+    n, gamma, algorithm = 8000, 0.002, Covsafe(in_reference, B=4.0, m=4.0, sigma_Z=0.016, sigma_W=1.0)
     m_max = algorithm.m + algorithm.sigma_W * math.log(1 / gamma)
     alpha = 1 / algorithm.sigma_W + 2 * _ROOT_E * algorithm.B * (m_max + 1) / (n * algorithm.sigma_Z)
     beta = gamma / 2 + n / 2 * math.exp(-1 / (4 * algorithm.sigma_Z))
@@ -113,7 +113,7 @@ def external_stability(run: Run, in_reference: bool) -> Evidence:
         differences = np.delete(x[: n // 2] - x[n // 2 :], list(removed | {0}), axis=0)
         return np.array([math.fsum(differences[:, 0] ** 2) / n])
 
-    pair = threshold_cluster(n, algorithm.B, 8)
+    pair = threshold_cluster(n, algorithm.B, count=8, far=int(algorithm.m))
     return audit_single(run, covariance_without_pair_0, pair, Claim(2 * alpha, (1 + math.exp(alpha)) * beta))
 
 

@@ -19,7 +19,7 @@ from privmean.reference.psd import Mahalanobis
 from privmean.reference.sampling import sample_noise, sampler
 
 # The reference is slow, so it gets few rows, and a B at which they are covered.
-_FEW_ROWS, _SMALL_B, _SMALL_CLAIM = 3000, 200.0, Claim(2.0, 0.01)
+_FEW_ROWS, _SMALL_B, _SMALL_CLAIM = 3500, 200.0, Claim(2.0, 0.01)
 
 
 def _printed_adamean(run: Run) -> Evidence:

@@ -18,9 +18,9 @@ from privmean.fast.plan.theorem import Plan
 from privmean.fast.plan.tight import plan as sound_plan
 from privmean.reference.privmean import delta_argument, privmean_parameters
 
-# Each n is a little above the least that the calibration takes, or that pays for a second round of ADAMEAN.
-ROWS, CLAIM = 15_000, Claim(4.0, 1e-6)
-SAMPLED_ROWS, SAMPLED_CLAIM = 20_000, Claim(2.0, 0.01)
+# Each n is somewhat above the least that the calibration takes, or that pays for a second round of ADAMEAN.
+ROWS, CLAIM = 18_000, Claim(4.0, 1e-6)
+SAMPLED_ROWS, SAMPLED_CLAIM = 25_000, Claim(2.0, 0.01)
 ADAMEAN_ROWS = 150_000
 # The paper's calibration is within reach only at a tiny B, which lets through only a constant table.
 _PAPER_ROWS, _PAPER_B = 30_000, 0.1

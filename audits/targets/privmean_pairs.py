@@ -10,16 +10,16 @@ from privmean.fast.plan.theorem import Plan
 _BULK_DIFFERENCE = 2.0
 
 
-def row_with_norm(squared_norm: float, copies: int, n: int) -> float:
+def row_with_norm(squared_norm: float, copies: int, n: int, pruned: int = 0) -> float:
     """The value at which that many rows in the first half each have this squared norm in COVSAFE."""
-    return _BULK_DIFFERENCE * math.sqrt(squared_norm * (n / 2 - copies) / (n - copies * squared_norm)) - 1
+    return _BULK_DIFFERENCE * math.sqrt(squared_norm * (n / 2 - copies - pruned) / (n - copies * squared_norm)) - 1
 
 
-def threshold_cluster(n: int, B: float, count: int) -> ClusterPair:
+def threshold_cluster(n: int, B: float, count: int, far: int = 0) -> ClusterPair:
     """A cluster that COVSAFE just keeps thanks to row 0, and just prunes once row 0 is itself pruned."""
-    position = row_with_norm(B * (1 - B / (2 * n)), count + 1, n)
+    position = row_with_norm(B * (1 - B / (2 * n)), count + 1, n, far)
     name = "a cluster at COVSAFE's threshold"
-    return ClusterPair(name=name, n=n, row=0.95 * position, replacement=FAR, count=count, position=position)
+    return ClusterPair(name=name, n=n, row=0.95 * position, replacement=FAR, count=count, position=position, far=far)
 
 
 def hard_pairs(plan: Plan) -> dict[str, ClusterPair]:

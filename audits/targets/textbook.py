@@ -71,7 +71,7 @@ TARGETS = [
     _sparse_vector(3, "releases the noisy value that it compared", 40_000_000),
     _sparse_vector(4, "too little noise on the answers", 100_000_000),
     _sparse_vector(5, "no noise on the answers, and no limit on positive ones", 1_000_000),
-    _sparse_vector(6, "no limit on positive answers", 4_000_000),
+    _sparse_vector(6, "no limit on positive answers", 20_000_000),
     _target(
         "float-laplace",
         "The Laplace mechanism in plain float64",

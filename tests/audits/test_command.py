@@ -167,3 +167,9 @@ def test_a_number_out_of_range_is_refused(capsys, option):
     with pytest.raises(SystemExit, match="2"):
         main(["run", "mine:laplace", option])
     assert "must be" in capsys.readouterr().err
+
+
+def test_a_crash_does_not_read_as_a_violation(monkeypatch, capsys):
+    monkeypatch.setattr(catalogue, "QUICK", [replace(catalogue.QUICK[0], examine=lambda run: 1 / 0)])
+    assert main(["quick"]) == 2
+    assert "ZeroDivisionError" in capsys.readouterr().err
