@@ -1,0 +1,69 @@
+"""Reading a noisy histogram over the floats: which cells hold rows, and where those cells lie."""
+
+import math
+import sys
+
+import numpy as np
+
+from privmean.fast.arrays import Bools, Floats, Ints
+from privmean.fast.passes.clipped import Window
+from privmean.fast.passes.clipped_kernels import OCTAVE_SHIFT
+
+LARGEST = sys.float_info.max
+LARGEST_KEY = (2047 << OCTAVE_SHIFT) - 1
+OCTAVE_OF_ONE = 1023
+EVIDENCE = 7.0
+CERTAIN = 5.7
+SLOPE = 0.5
+
+
+def key_range(window: Window, cell: int) -> tuple[int, int]:
+    """The ranks, counted from 0.0, of the floats at the two ends of a cell."""
+    low, high = ((window.first + step) << window.shift for step in (cell // 2, (cell + 1) // 2))
+    return max(-LARGEST_KEY, min(low, LARGEST_KEY)), max(-LARGEST_KEY, min(high, LARGEST_KEY))
+
+
+def cell_ends(window: Window, cells: Ints) -> Floats:
+    """The lower and the upper end of each cell, as two rows."""
+    keys = np.array([key_range(window, cell) for cell in cells.tolist()], dtype=np.int64).reshape(-1, 2).T
+    ends: Floats = np.sign(keys) * np.abs(keys).view(np.float64)
+    return ends
+
+
+def octave_log_prior(octaves: Floats) -> Floats:
+    """Ordinary magnitudes need less evidence than 1e200."""
+    return math.log(4) - 2 * np.log(8 + np.abs(octaves - OCTAVE_OF_ONE - 2))
+
+
+def best_run(scores: Floats, log_prior: Floats) -> Ints:
+    """The adjacent cells, or adjacent open cells, that are least likely to be noise; none if even those may be.
+
+    `scores` are counts in units of their noise.
+    """
+    best, run = EVIDENCE, np.empty(0, dtype=np.int64)
+    for first, stride, widths in ((0, 1, (1, 3, 5, 7, 11)), (1, 2, (2, 3, 4, 6, 9, 14, 22, 34))):
+        sums = np.concatenate([[0.0], np.cumsum(scores[first::stride])])
+        for width in (width for width in widths if width < len(sums)):
+            evidence = np.maximum(sums[width:] - sums[:-width], 0) ** 2 / (2 * width)
+            evidence += log_prior[first::stride][width // 2 :][: len(evidence)]
+            start = int(np.argmax(evidence))
+            if evidence[start] > best:
+                best, run = evidence[start], first + stride * np.arange(start, start + width)
+    return run
+
+
+def stands_out(scores: Floats, distances: Floats, least: float) -> Bools:
+    """The further a cell is from those known to hold rows, the more harm a false one does and the more it must show."""
+    return scores > np.minimum(least + SLOPE * np.maximum(distances, 0), CERTAIN)
+
+
+def mean_and_deviation(ends: Floats, weights: Floats) -> tuple[float, float]:
+    """Of a distribution that is uniform within each cell. No step overflows."""
+    unit = float(np.abs(ends).max())
+    if ends.min() == ends.max():
+        return float(ends[0, 0]), 0.0
+    low, high = ends / unit
+    middles = (low + high) / 2
+    mean = float(np.average(middles, weights=weights))
+    variance = float(np.average((middles - mean) ** 2 + (high - low) ** 2 / 12, weights=weights))
+    return unit * max(-1.0, min(mean, 1.0)), unit * min(math.sqrt(variance), 1.0)
