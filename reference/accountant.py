@@ -189,9 +189,10 @@ def covariance_epsilon(s_0: Real, delta_C: Real, rounding: Rounding | None = Non
         return s_0 / 2 + mp.expm1(s_0) * chi_squared_quantile(delta_C) / 2
     # Blur and rounding raise the rank of the change, so the loss is at most a constant plus Σ a_j·Z_j²/2, with a_j ≥ 0.
     # The sum exceeds (1 + 2√L + 2L)·Σ a_j with probability at most e^{-L} [LM00, Lemma 1].
+    # A pair's norm bounds the Frobenius norm of the change, and so its trace only up to a factor √d.
     d, eta, L = rounding.d, mp.mpf(rounding.eta), -mp.ln(delta_C)
-    log_determinant_ratio = s_0 + 2 * d * eta
-    weight_sum = d * mp.expm1(2 * eta) + mp.exp(2 * eta) * mp.expm1(s_0)
+    log_determinant_ratio = mp.sqrt(d) * s_0 + 2 * d * eta
+    weight_sum = d * mp.expm1(2 * eta) + mp.exp(2 * eta) * mp.sqrt(d) * mp.expm1(s_0)
     return (log_determinant_ratio + weight_sum * (1 + 2 * mp.sqrt(L) + 2 * L)) / 2
 
 

@@ -20,8 +20,9 @@ class CovsafeTranscript:
 class Pairs:
     """The differences x̃_i = x_i - x_{n/2+i}, with two departures from the paper.
 
-    Blur: pair i adds A_i = x̃_i x̃_iᵀ + blur²·diag(x_i² + x_{n/2+i}²) to n·Σ, and its squared norm is tr(Σ†A_i), or +∞ if
-    A_i reaches off the column space of Σ. With blur = 0 these are the paper's x̃_i x̃_iᵀ and ‖x̃_i‖².
+    Blur: pair i adds A_i = x̃_i x̃_iᵀ + blur²·diag(x_i² + x_{n/2+i}²) to n·Σ. Its squared norm is the Frobenius norm
+    √tr(Σ†A_iΣ†A_i), or +∞ if A_i reaches off the column space of Σ. With blur = 0 these are the paper's x̃_i x̃_iᵀ and
+    ‖x̃_i‖².
 
     Rows that are not finite: their pair adds nothing to Σ and has infinite norm.
     """
@@ -48,10 +49,14 @@ class Pairs:
         """Every pair's squared norm under Sigma."""
         norm = Mahalanobis(Sigma, self._ar)
         norms = norm.squared_norms(self.x_tilde)
-        for column, axis_norm in enumerate(norm.squared_norms(self._ar.array(np.eye(len(Sigma))))):
-            blurred = self._blur_diagonal[:, column] != 0
-            norms[blurred] += self._blur_diagonal[blurred, column] * axis_norm
-        norms[~self._finite] = self._ar.number(np.inf)
+        axes_off_span = norm.off_column_space(self._ar.array(np.eye(len(Sigma))))
+        blurred = self._blur_diagonal != 0
+        norms[~self._finite | blurred[:, axes_off_span].any(axis=1)] = self._ar.number(np.inf)
+        # With D for the blur, tr(Σ†AΣ†A) = ‖x̃‖⁴ + 2·x̃ᵀΣ†DΣ†x̃ + tr(Σ†DΣ†D).
+        chosen = blurred.any(axis=1) & (norms < np.inf)
+        D, inverse = self._blur_diagonal[chosen], norm.whitener @ norm.whitener.T
+        blur_terms = (D * (2 * (self.x_tilde[chosen] @ inverse) ** 2 + D @ inverse**2)).sum(axis=1)
+        norms[chosen] = self._ar.sqrt(norms[chosen] ** 2 + blur_terms)
         return norms
 
 

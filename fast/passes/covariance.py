@@ -47,20 +47,30 @@ class Covariance:
 
     def log_diameters(self, groups: Floats) -> Floats:
         """The log-diameter of each groups[j], a matrix of rows: inf with a missing row or off Σ's column space."""
-        return log_squared_diameters(frozen(groups), self._whitener, self.exponents, self._empty) / 2
+        return log_squared_diameters(frozen(groups), self._whitener, self.exponents, self._empty)[0] / 2
 
     def log_pair_norms(self, pairs: Floats) -> Floats:
-        """log tr(Σ⁺A) for each pair's blurred matrix A."""
-        rows = pairs.reshape(len(pairs), 2, len(self._empty))
+        """The logarithm of each pair's squared norm: the Frobenius norm of its blurred matrix A, whitened by Σ.
+
+        Whitened, A is a sum of mass·u·uᵀ over d + 1 unit vectors u: the pair's difference, and the axes that it blurs.
+        """
+        rows = frozen(pairs).reshape(len(pairs), 2, len(self._empty))
+        log_lengths, differences = log_squared_diameters(rows, self._whitener, self.exponents, self._empty)
         log_weights = np.log(self._frame.blur_weights) - self.exponents * math.log(4)
-        terms = np.where(rows == 0, -np.inf, 2 * np.log(np.abs(rows)) + np.where(self._empty, np.inf, log_weights))
-        blur = np.logaddexp.reduce(terms.reshape(pairs.shape), axis=1)
-        norms: Floats = np.logaddexp(2 * self.log_diameters(rows), blur)
+        log_blur = np.where(rows == 0, -np.inf, 2 * np.log(np.abs(rows)) + np.where(self._empty, np.inf, log_weights))
+        log_masses = np.column_stack([log_lengths, np.logaddexp.reduce(log_blur, axis=1)])
+        largest = log_masses.max(axis=1)
+        masses = np.exp(log_masses - largest[:, None])
+        own, blur = masses[:, 0], masses[:, 1:]
+        axes, differences = _unit_rows(self._whitener[0].T), _unit_rows(differences)
+        overlaps = 2 * own[:, None] * np.square(differences @ axes.T) + blur @ np.square(axes @ axes.T)
+        norms: Floats = largest + np.log(own**2 + (blur * overlaps).sum(axis=1)) / 2
         norms[np.isnan(norms)] = np.inf
+        norms[largest == -np.inf] = -np.inf
         return norms
 
     def pair_norm_bounds(self, pairs: Floats) -> Floats:
-        """An upper bound on tr(Σ⁺A) for each pair, nearly exact unless Σ is nearly singular."""
+        """An upper bound on each pair's squared norm, by way of tr(Σ⁺A): nearly exact unless Σ is nearly singular."""
         differences, blur = _scaled_differences(frozen(pairs), self._frame.scales, self._frame.blur_weights)
         zeros = np.zeros(len(self._empty))
         norms = tiles.blurred_norms(frozen(differences), zeros + 1, zeros, self._transform, zeros)
@@ -83,6 +93,12 @@ class Covariance:
         norms *= self._safety
         norms[np.isnan(norms)] = np.inf
         return norms
+
+
+def _unit_rows(vectors: Floats) -> Floats:
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    units: Floats = vectors / np.where(lengths > 0, lengths, 1.0)
+    return units
 
 
 @kernel

@@ -14,15 +14,16 @@ _LARGEST_POWER = 1100
 
 
 @kernel
-def log_squared_diameters(groups: Floats, whitener: Floats, exponents: Ints, empty: Bools) -> Floats:
+def log_squared_diameters(groups: Floats, whitener: Floats, exponents: Ints, empty: Bools) -> tuple[Floats, Floats]:
     """log max ‖whitener·(p - q)/2**exponents‖² over the rows p, q of each group, for a wide lower triangular whitener.
 
-    It is inf where a row is missing, or where the rows differ in an `empty` column.
+    It is inf where a row is missing, or where the rows differ in an `empty` column. The second result points from each
+    group's first row to its last, in whitened coordinates, or is zero where the diameter is 0 or inf.
     """
     count, size, d = groups.shape
     high, low, images = np.empty((d, size)), np.empty((d, size)), np.empty((d, size))
     scratch, halved = np.empty(size), np.empty(d, dtype=np.int64)
-    results = np.empty(count)
+    results, directions = np.empty(count), np.zeros((count, d))
     for number in range(count):
         power = _differences(groups[number], exponents, empty, high, low, halved)
         if abs(power) == np.inf:
@@ -32,7 +33,9 @@ def log_squared_diameters(groups: Floats, whitener: Floats, exponents: Ints, emp
             _scale(high[k], low[k], min(halved[k] - exponents[k] - int(power), _LARGEST_POWER))
         _whiten(whitener, high, low, images, scratch)
         results[number] = np.log(_largest_squared_distance(images, scratch)) + power * math.log(4)
-    return results
+        for k in range(d):
+            directions[number, k] = images[k, size - 1]
+    return results, directions
 
 
 @kernel

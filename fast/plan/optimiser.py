@@ -11,7 +11,7 @@ from functools import lru_cache
 
 from privmean.fast.plan.budget import Budget
 from privmean.fast.plan.precision import leverage_error
-from privmean.fast.plan.tails import estimation_margin, group_distance, pair_level
+from privmean.fast.plan.tails import estimation_margin, group_distance
 from privmean.fast.plan.theorem import (
     MARGIN,
     Plan,
@@ -26,8 +26,6 @@ MOST_NOISE = 1.0
 """A plan is refused where its noise exceeds this many standard deviations of the rows that it suits."""
 _DECLINE = 0.005
 _SHARED_NOISE_SCALES = 3.0
-# The factor in noise that is worth paying for a B_c that also suits singular covariances.
-_PRICE_OF_ANY_RANK = 1.5
 # With B given, 1% more spread is worth this many per cent more noise: a release matters more than its precision.
 _WORTH_OF_SPREAD = 2.0
 # Shares of δ, and the covariance's share of δ_T.
@@ -48,13 +46,7 @@ def optimise(rows: int, d: int, spendable: Budget, B: float | None, spread: floa
     b = math.ceil(2 + math.log2(rows / (_DELTA_P * spendable.delta)))
     if rows < 4 * b:
         return None
-    problem = _Problem(rows - rows % (2 * b), d, b, spendable, B, spread, any_rank=False)
-    plain = _solve(problem)
-    if plain is None or d == 1 or spread > 1 or B is not None:
-        return plain
-    roomy = _solve(replace(problem, any_rank=True))
-    is_better = roomy and roomy.B_c > plain.B_c and roomy.sigma_n <= _PRICE_OF_ANY_RANK * plain.sigma_n
-    return roomy if is_better else plain
+    return _solve(_Problem(rows - rows % (2 * b), d, b, spendable, B, spread))
 
 
 def _solve(problem: "_Problem") -> Plan | None:
@@ -83,12 +75,11 @@ class _Problem:
     spendable: Budget
     B: float | None
     spread: float
-    any_rank: bool
 
     def start(self) -> list[float]:
         epsilon, nats = self.spendable.epsilon, -math.log(self.spendable.delta)
         spread = self.spread if self.B is None else self.B / (100 * (self.d + 12))
-        shift = spread * 4 * (self.d + 12 + 6 * self.d * self.any_rank) / self.n + 2 * leverage_error(self.d)
+        shift = spread * 4 * (self.d + 12) / self.n + 2 * leverage_error(self.d)
         w_c = 4.5 / epsilon + 0.3
         sigma_z = min(10 * shift * w_c * (nats + 6) / epsilon, 0.2)
         shared = min(math.sqrt(shift / epsilon) / 3, 0.02)
@@ -100,7 +91,7 @@ class _Problem:
         n, d, b, delta = self.n, self.d, self.b, self.spendable.delta
         # This makes the two terms of the maximum in ε_S equal.
         sigma_2 = sigma_z * w_m / (2 * w_c)
-        log_B_c = pair_level(d, min(2 * pairs / n, 0.2), sigma_z, self.any_rank) + _SHARED_NOISE_SCALES * sigma_0
+        log_B_c = group_distance(d, 2).level(min(2 * pairs / n, 0.2), sigma_z) + _SHARED_NOISE_SCALES * sigma_0
         log_B_m = group_distance(d, b).level(min(b * groups / n, 0.2), 2 * sigma_2) + 2 * _SHARED_NOISE_SCALES * sigma_1
         # Pruned pairs take their share of the trace n·d with them, which raises every norm. Allow for twice that.
         margin = estimation_margin(n, d) + 2 * pairs * (math.exp(min(log_B_c, 99.0)) + 4) / (n * d)

@@ -40,14 +40,6 @@ def group_distance(d: int, b: int) -> LargestDistance:
     return LargestDistance(d, b * (b - 1) // 2)
 
 
-def pair_level(d: int, probability: float, noise: float, any_rank: bool) -> float:
-    """As `LargestDistance.level`, for the blurred squared norm of one pair."""
-    if not any_rank:
-        return group_distance(d, 2).level(probability, noise)
-    # Rank one about the origin is the worst case: blur makes each of the d - 1 null directions add the same χ²₂.
-    return group_distance(2, 2).level(probability, noise) + math.log((d + 1) / 2)
-
-
 def estimation_margin(n: int, d: int) -> float:
     """About how much the logarithm of a squared norm grows because the covariance is estimated."""
     return 4 * d / n + 4 / math.sqrt(n)

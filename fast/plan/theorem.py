@@ -86,8 +86,10 @@ def stability_epsilon(plan: Plan) -> float:
         shifts = 2 * plan.m / plan.sigma_z + (plan.m_2 + 1) / plan.sigma_2 + 1 / plan.sigma_0 + 1 / (2 * plan.sigma_1)
         shifts += plan.excess * max(2 * plan.w_c / plan.sigma_z, plan.w_m / plan.sigma_2)
     nats = -math.log(plan.delta_c)
-    trace = math.exp(2 * plan.eta) * math.expm1(s_0) + plan.d * math.expm1(2 * plan.eta)
-    covariance = s_0 / 2 + plan.d * plan.eta + trace * (1 + 2 * math.sqrt(nats) + 2 * nats) / 2
+    # The changed pair's share is bounded in the Frobenius norm, so its trace may be √d times as large.
+    root_d = math.sqrt(plan.d)
+    trace = math.exp(2 * plan.eta) * root_d * math.expm1(s_0) + plan.d * math.expm1(2 * plan.eta)
+    covariance = root_d * s_0 / 2 + plan.d * plan.eta + trace * (1 + 2 * math.sqrt(nats) + 2 * nats) / 2
     return 1 / plan.w_c + 1 / plan.w_m + (s_0 + 2 * plan.eta) * shifts + covariance
 
 

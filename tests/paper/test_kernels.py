@@ -58,7 +58,8 @@ def test_pair_norms_are_within_eta_and_their_bounds_are_above_and_close(scene):
     assert_allclose(covariance.log_pair_norms(pairs), exact, rtol=0, atol=scene.plan.eta)
     bounds, ordinary = np.log(covariance.pair_norm_bounds(pairs)), np.abs(exact) < 300
     assert (bounds >= exact - scene.plan.eta).all()
-    assert_allclose(bounds[ordinary], exact[ordinary], rtol=0, atol=1e-4)
+    # The bound is a trace, which exceeds the Frobenius norm by a factor of at most √d.
+    assert (bounds[ordinary] <= exact[ordinary] + np.log(scene.plan.d) / 2 + 1e-4).all()
 
 
 @given(scenes())

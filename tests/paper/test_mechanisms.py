@@ -57,7 +57,7 @@ def test_a_B_of_3000_releases_a_table_of_rare_indicators():
     assert_allclose(privmean(x, epsilon=4, delta=1e-6, B=3000, rng=0).mean, rates, atol=0.02)
 
 
-@pytest.mark.parametrize(("rank", "offset", "n"), [(1, 3, 20_000), (1, 0, 200_000), (2, 0, 200_000), (4, 0, 200_000)])
+@pytest.mark.parametrize(("rank", "offset", "n"), [(1, 3, 20_000), (1, 0, 20_000), (2, 0, 20_000), (4, 0, 20_000)])
 def test_rows_of_low_rank_are_released_with_no_noise_to_speak_of_off_their_span(rank, offset, n):
     basis = standard_rows(rank, 5, seed=1)
     x = (standard_rows(n, rank) + offset) @ basis
