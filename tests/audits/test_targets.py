@@ -87,7 +87,7 @@ def test_a_sound_mechanism_is_cleared_by_an_audit_that_strains_it(name, samples,
 
 @pytest.mark.parametrize("name", [name for name in TARGETS if name.startswith(("covsafe", "meansafe"))])
 def test_each_condition_is_audited_on_outputs_that_vary(name):
-    found = evidence(name, 100 if name.endswith("c1") else 30)
+    found = evidence(name, 100 if name.startswith("covsafe") else 30)
     assert not found.is_violation
     assert np.count_nonzero(np.add(found.histogram.on_x, found.histogram.on_x_prime)) > 1
 
