@@ -7,15 +7,20 @@ import numpy as np
 
 from privmean.fast.arrays import Floats
 from privmean.fast.cores.clipped_cells import LARGEST
-from privmean.fast.cores.clipped_columns import locate
+from privmean.fast.cores.clipped_columns import add_outliers, locate
 from privmean.fast.cores.clipped_ledger import Answer, Ledger, Noise
 from privmean.fast.cores.clipped_radius import best_radius, enclose, lengths
-from privmean.fast.cores.clipped_shape import whiten
+from privmean.fast.cores.clipped_shape import Shape, whiten
 from privmean.fast.passes.clipped import SUM_GRID, SUM_LAST, ClippedSum
+from privmean.fast.plan.clipped import survey_stride
 from privmean.fast.read.table import Table
 
-HIST = 0.04
-REACH = 1.5
+# Of what is left, for the histogram that sets the last radius.
+_RADIUS_SHARE = 0.04
+# Each column's far rows are brought within this multiple of an ordinary row's length.
+_FAR_ROW_LENGTH = 1.5
+# Rows beyond this many standard deviations make the shape harder to find, so more rows are read for it.
+_HEAVY_TAIL, _HEAVY_TAIL_EFFORT = 8.0, 3
 
 
 @dataclass(frozen=True)
@@ -28,28 +33,38 @@ class ClippedResult:
     transcript: list[Answer]
 
 
+@np.errstate(all="ignore")
 def clipped(table: Table, mu: float, noise: Noise) -> ClippedResult:
     """μ-GDP when `noise` draws what it is asked for."""
     ledger = Ledger(table, mu, noise)
-    with np.errstate(all="ignore"):
-        columns = locate(ledger)
-        mean, noise_scale, ratio = columns.centres.copy(), np.zeros(table.d), 0.0
-        if columns.deviations.any():
-            rows = columns.complete_rows
-            base = whiten(ledger, columns)
-            d = len(base.columns)
-            shape = base.stretched(columns.reaches[base.columns] * base.scales / (REACH * (math.sqrt(d) + 1)))
-            shape = enclose(ledger, shape, rows)
-            radii, counts = lengths(ledger, shape, rows, HIST * ledger.unspent)
-            radius = best_radius(radii, counts, rows, d, mu * math.sqrt(ledger.unspent))
-            ball, rotation = shape.ball(radius)
-            answer = ledger.ask(ClippedSum(ball), 1.0)
-            rows = min(max(answer.values[-1] / SUM_LAST, 3 * answer.sigma / SUM_LAST), table.n)
-            back = shape.root @ rotation * (radius / (SUM_GRID * rows))
-            mean[shape.columns] = (shape.centre + back @ answer.values[:-1]) / shape.scales
-            noise_scale[shape.columns] = answer.sigma * np.linalg.norm(back, axis=1) / shape.scales
-            ratio = float(answer.sigma * np.linalg.norm(np.linalg.solve(base.root, back)) * math.sqrt(rows / d))
+    stride = survey_stride(table.n, table.d, mu)
+    columns = locate(ledger.thinned(stride))
+    add_outliers(ledger, columns)
+    mean, noise_scale, noise_ratio = columns.centres.copy(), np.zeros(table.d), 0.0
+    if columns.deviations.any():
+        if (columns.reaches > _HEAVY_TAIL * columns.deviations).any():
+            stride = max(stride // _HEAVY_TAIL_EFFORT, 1)
+        spread = whiten(ledger.thinned(stride), columns)
+        varying, scales = spread.columns, spread.scales
+        ordinary_length = math.sqrt(len(varying)) + 1
+        shape = spread.stretched(columns.reaches[varying] * scales / (_FAR_ROW_LENGTH * ordinary_length))
+        if stride == 1:  # On a larger table the noise is too small for a closer fit to be worth its passes.
+            shape = enclose(ledger, shape, columns.complete_rows)
+        centre, noise_root, rows = _last_mean(ledger, shape, columns.complete_rows)
+        mean[varying], noise_scale[varying] = centre / scales, np.linalg.norm(noise_root, axis=1) / scales
+        noise_ratio = float(np.linalg.norm(np.linalg.solve(spread.root, noise_root)) * math.sqrt(rows / len(varying)))
     mean = np.clip(mean, -LARGEST, LARGEST) + 0.0
     if not columns.found.all():
         return ClippedResult(mean, None, None, ledger.transcript)
-    return ClippedResult(mean, ratio, np.minimum(noise_scale, LARGEST), ledger.transcript)
+    return ClippedResult(mean, noise_ratio, np.minimum(noise_scale, LARGEST), ledger.transcript)
+
+
+def _last_mean(ledger: Ledger, shape: Shape, rows: float) -> tuple[Floats, Floats, float]:
+    """Spend the rest. Returns the mean in the shape's units, a root of its noise's covariance, and the noisy count."""
+    radii, counts = lengths(ledger, shape, _RADIUS_SHARE * ledger.unspent, rows)
+    radius = best_radius(radii, counts, rows, len(shape.columns), ledger.mu * math.sqrt(ledger.unspent))
+    ball, rotation = shape.ball(radius)
+    answer = ledger.ask(ClippedSum(ball), 1.0)
+    rows = min(max(answer.values[-1], 3 * answer.sigma) / SUM_LAST, ledger.n)
+    unwhitener = shape.root @ rotation * (radius / (SUM_GRID * rows))
+    return shape.centre + unwhitener @ answer.values[:-1], answer.sigma * unwhitener, rows

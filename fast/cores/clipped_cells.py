@@ -10,17 +10,18 @@ from privmean.fast.passes.clipped import Window
 from privmean.fast.passes.clipped_kernels import OCTAVE_SHIFT
 
 LARGEST = sys.float_info.max
-LARGEST_KEY = (2047 << OCTAVE_SHIFT) - 1
+_LARGEST_KEY = (2047 << OCTAVE_SHIFT) - 1
 OCTAVE_OF_ONE = 1023
-EVIDENCE = 7.0
-CERTAIN = 5.7
-SLOPE = 0.5
+# A score is a count in units of its noise; evidence is a log likelihood ratio plus a log prior.
+_LEAST_EVIDENCE = 7.0
+_CERTAIN_SCORE = 5.7
+_SCORE_PER_DISTANCE = 0.5
 
 
 def key_range(window: Window, cell: int) -> tuple[int, int]:
     """The ranks, counted from 0.0, of the floats at the two ends of a cell."""
     low, high = ((window.first + step) << window.shift for step in (cell // 2, (cell + 1) // 2))
-    return max(-LARGEST_KEY, min(low, LARGEST_KEY)), max(-LARGEST_KEY, min(high, LARGEST_KEY))
+    return max(-_LARGEST_KEY, min(low, _LARGEST_KEY)), max(-_LARGEST_KEY, min(high, _LARGEST_KEY))
 
 
 def cell_ends(window: Window, cells: Ints) -> Floats:
@@ -32,15 +33,13 @@ def cell_ends(window: Window, cells: Ints) -> Floats:
 
 def octave_log_prior(octaves: Floats) -> Floats:
     """Ordinary magnitudes need less evidence than 1e200."""
-    return math.log(4) - 2 * np.log(8 + np.abs(octaves - OCTAVE_OF_ONE - 2))
+    log_prior: Floats = math.log(4) - 2 * np.log(8 + np.abs(octaves - OCTAVE_OF_ONE - 2))
+    return log_prior
 
 
 def best_run(scores: Floats, log_prior: Floats) -> Ints:
-    """The adjacent cells, or adjacent open cells, that are least likely to be noise; none if even those may be.
-
-    `scores` are counts in units of their noise.
-    """
-    best, run = EVIDENCE, np.empty(0, dtype=np.int64)
+    """The adjacent cells, or adjacent open cells, that are least likely to be noise; none if even those may be."""
+    best, run = _LEAST_EVIDENCE, np.empty(0, dtype=np.int64)
     for first, stride, widths in ((0, 1, (1, 3, 5, 7, 11)), (1, 2, (2, 3, 4, 6, 9, 14, 22, 34))):
         sums = np.concatenate([[0.0], np.cumsum(scores[first::stride])])
         for width in (width for width in widths if width < len(sums)):
@@ -54,7 +53,7 @@ def best_run(scores: Floats, log_prior: Floats) -> Ints:
 
 def stands_out(scores: Floats, distances: Floats, least: float) -> Bools:
     """The further a cell is from those known to hold rows, the more harm a false one does and the more it must show."""
-    return scores > np.minimum(least + SLOPE * np.maximum(distances, 0), CERTAIN)
+    return scores > np.minimum(least + _SCORE_PER_DISTANCE * np.maximum(distances, 0), _CERTAIN_SCORE)
 
 
 def mean_and_deviation(ends: Floats, weights: Floats) -> tuple[float, float]:

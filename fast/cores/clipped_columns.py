@@ -11,19 +11,19 @@ from privmean.fast.cores.clipped_ledger import Ledger
 from privmean.fast.passes.clipped import CellCounts, OutlierCounts, Window
 from privmean.fast.passes.clipped_kernels import DISTANCE_CELLS, OCTAVE_SHIFT, OUTLIER_WEIGHT
 
-ROUNDS = 12
-CLEARANCE = 22.0
-LEAST_FIRST = 0.01
-LEAST_LATER = 0.002
-MOST = 0.7
-NEAR = 2.5
-OUT_NEAR = 3.3
-OUT_LIMIT = 3.0
-OUT_SHARE = 0.03
-OUT_MODAL = 0.3
-OUT_ROWS = 400
-ONE_PRIOR = 2.0
+_MOST_ZOOMS = 12
 _ALL_STEPS = 4096
+# Shares are of μ². Each histogram gets enough for the complete rows, if all in one cell, to reach this score.
+_WANTED_SCORE = 22.0
+_LEAST_FIRST_SHARE, _LEAST_LATER_SHARE, _MOST_TOTAL_SHARE = 0.01, 0.002, 0.7
+_OCCUPIED_SCORE = 2.5
+_OUTLIER_SCORE = 3.3
+_OUTLIER_DEVIATIONS = 3.0
+# A column that looks constant may be a rare indicator, so such columns earn the search for outliers a larger share.
+_OUTLIER_SHARE, _FLAT_COLUMNS_SHARE = 0.03, 0.3
+_LOG_PRIOR_OF_ONE = 2.0
+# Below this n·μ, outliers in a column that already has a spread cannot be told from noise.
+_LEAST_OUTLIER_SIGNAL = 400
 
 
 @dataclass
@@ -41,25 +41,23 @@ class Columns:
 
 
 def locate(ledger: Ledger) -> Columns:
+    """Start from all the floats, an octave a step, and magnify each column until its rows fall in different cells."""
     d = ledger.d
     columns = Columns(ledger.n, np.zeros(d), np.zeros(d), np.zeros(d, dtype=bool), np.zeros(d), np.zeros(d))
-    _zoom(ledger, columns)
-    _add_outliers(ledger, columns)
-    return columns
-
-
-def _zoom(ledger: Ledger, columns: Columns) -> None:
-    """Start from all the floats, an octave a step, and magnify each column until its rows fall in different cells."""
     windows = [Window(k, OCTAVE_SHIFT, -_ALL_STEPS // 2, _ALL_STEPS) for k in range(ledger.d)]
     precision = weighted_count = 0.0
-    for depth in range(ROUNDS):
+    for depth in range(_MOST_ZOOMS):
         query = CellCounts(tuple(windows))
-        clearance = CLEARANCE * (1.5 if depth and not columns.found.all() else 1)
+        clearance = _WANTED_SCORE * (1.5 if depth and not columns.found.all() else 1)
         wanted = query.squared_sensitivity * (clearance / (columns.complete_rows * ledger.mu)) ** 2
-        share = min(max(wanted, LEAST_LATER if depth else LEAST_FIRST), 0.6 * (ledger.unspent - 1 + MOST))
+        share = min(
+            max(wanted, _LEAST_LATER_SHARE if depth else _LEAST_FIRST_SHARE),
+            0.6 * (ledger.unspent - 1 + _MOST_TOTAL_SHARE),
+        )
         if share < 1e-4:
-            return
+            break
         answer = ledger.ask(query, share)
+        # Each histogram also counts the complete rows; the counts are averaged by their precision.
         precision += (query.count_weight / answer.sigma) ** 2
         weighted_count += answer.values[-1] * query.count_weight / answer.sigma**2
         columns.complete_rows = min(max(weighted_count / precision, precision**-0.5, 1.0), ledger.n)
@@ -78,24 +76,26 @@ def _zoom(ledger: Ledger, columns: Columns) -> None:
             if columns.deviations[k] > 0 and (narrow := _narrow(scores, held, total - 3.5 * deficit_noise)) is not None:
                 windows += _magnified(window, narrow, steps)
         if not windows:
-            return
+            break
+    return columns
 
 
 def _occupied(window: Window, scores: Floats, total: float) -> Ints:
     """The cells that seem to hold rows."""
-    steps = window.first + np.arange(len(scores)) / 2 if window.shift == OCTAVE_SHIFT else np.arange(len(scores)) / 2
+    steps = np.arange(len(scores)) / 2
     if window.shift == OCTAVE_SHIFT:
-        zero, steps = steps == 0, np.abs(steps)
+        steps = np.abs(window.first + steps)
+        zero = steps == 0
         run = cells.best_run(np.where(zero, 0, scores), cells.octave_log_prior(steps) - math.log(2))
         if not len(run):
-            return np.flatnonzero(zero & (scores > max(total / 2, NEAR)))
+            return np.flatnonzero(zero & (scores > max(total / 2, _OCCUPIED_SCORE)))
         distances = np.where(zero, 0, np.maximum(steps[run].min() - steps, steps - steps[run].max()))
     else:
         run = cells.best_run(scores, np.full(len(scores), 2 - math.log(len(scores))))
         if not len(run):
             return run
         distances = np.maximum(steps[run[0]] - steps, steps - steps[run[-1]]) * 2 / (steps[run[-1]] - steps[run[0]] + 1)
-    held = cells.stands_out(scores, distances, NEAR)
+    held = cells.stands_out(scores, distances, _OCCUPIED_SCORE)
     held[run] = scores[run] > 0
     return np.flatnonzero(held)
 
@@ -109,9 +109,7 @@ def _narrow(scores: Floats, held: Ints, nearly_all: float) -> Ints | None:
     if around.max() < nearly_all or (scores[held[apart]] > 4.5).any():
         return None
     near = held[np.abs(held - point) <= 5]
-    if not len(near) or (len(near) == 1 and near[0] % 2 == 0 and False):
-        return None
-    return near
+    return near if len(near) else None
 
 
 def _magnified(window: Window, narrow: Ints, steps: int) -> list[Window]:
@@ -122,27 +120,27 @@ def _magnified(window: Window, narrow: Ints, steps: int) -> list[Window]:
     return [Window(window.column, shift, low >> shift, (high >> shift) - (low >> shift) + 1)]
 
 
-def _add_outliers(ledger: Ledger, columns: Columns) -> None:
+def add_outliers(ledger: Ledger, columns: Columns) -> None:
     """Look again at the few far cells. A row has few of them, so all columns together cost as much as one."""
     flat = columns.deviations == 0
-    if not flat.any() and columns.complete_rows * ledger.mu < OUT_ROWS:
+    if not flat.any() and columns.complete_rows * ledger.mu < _LEAST_OUTLIER_SIGNAL:
         return
-    share = (OUT_SHARE + OUT_MODAL * math.sqrt(flat.mean()) * flat.mean() ** 0.25) * ledger.unspent
-    limits = OUT_LIMIT * columns.deviations
+    share = (_OUTLIER_SHARE + _FLAT_COLUMNS_SHARE * flat.mean() ** 0.75) * ledger.unspent
+    limits = _OUTLIER_DEVIATIONS * columns.deviations
     answer = ledger.ask(OutlierCounts(columns.centres.copy(), limits), share)
     window, octaves = Window(0, OCTAVE_SHIFT, 0, DISTANCE_CELLS // 2), np.arange(DISTANCE_CELLS) / 2
     log_prior = cells.octave_log_prior(octaves)
-    log_prior[2 * cells.OCTAVE_OF_ONE] = ONE_PRIOR
+    log_prior[2 * cells.OCTAVE_OF_ONE] = _LOG_PRIOR_OF_ONE
     for k, scores in enumerate(answer.values / answer.sigma):
         if flat[k]:
             run = cells.best_run(np.where(octaves > 0, scores, 0), log_prior)
             if not len(run):
                 continue
-            held = cells.stands_out(scores, np.abs(octaves - octaves[run[-1]]), OUT_NEAR)
+            held = cells.stands_out(scores, np.abs(octaves - octaves[run[-1]]), _OUTLIER_SCORE)
             held[run] = scores[run] > 0
         else:
             beyond = octaves - cells.OCTAVE_OF_ONE - math.log2(min(limits[k], cells.LARGEST))
-            held = cells.stands_out(scores, beyond, OUT_NEAR) & (beyond > -0.5)
+            held = cells.stands_out(scores, beyond, _OUTLIER_SCORE) & (beyond > -0.5)
         if not held.any():
             continue
         low, high = cells.cell_ends(window, np.flatnonzero(held))

@@ -10,22 +10,19 @@ from privmean.fast.cores.clipped_columns import Columns
 from privmean.fast.cores.clipped_ledger import Ledger
 from privmean.fast.passes.clipped import MOMENT_GRID, MOMENT_LAST, Ball, ClippedMoments
 
-ROUNDS = 8
-THINNEST = 2.0**-24
-TARGET = 0.03
-LEAST = 0.01
-MOST = 0.12
-TOTAL = 0.6
-FLOOR = 0.7
-STOP = 2.0
-C_MIN = 1.3
-C_MAX = 30.0
-C_FLOOR = 0.05
-C_LATE = 0.1
-HOPELESS = 1.0
-CENTRE = 0.1
-TAILF = 1.0
-REACH0 = 2.0
+_MOST_ROUNDS = 8
+# The ellipsoid's shortest axis over its longest, which keeps the whitener well conditioned.
+_THINNEST = 2.0**-24
+# Shares of μ²: of one round, and of all the rounds. The two upper limits apply to what is still unspent.
+_LEAST_SHARE, _MOST_SHARE, _MOST_TOTAL_SHARE = 0.01, 0.12, 0.6
+# Errors are those of a whitened covariance, in the operator norm. The first sets the share, the next two the radius.
+_WANTED_ERROR, _FIRST_ERROR, _LATER_ERROR, _HOPELESS_ERROR = 0.03, 0.05, 0.1, 1.0
+# In multiples of a row's typical length.
+_LEAST_RADIUS, _MOST_RADIUS = 1.3, 30.0
+# A variance is never taken to be below its noise, and counts as resolved at a multiple of that floor.
+_FLOOR_PER_ERROR, _RESOLVED_FLOORS = 0.7, 2.0
+# Priors for shrinking the noisy moments.
+_LEAST_SHIFT, _LEAST_VARIANCE_SPREAD = 0.1, 0.3
 
 
 @dataclass(frozen=True)
@@ -46,7 +43,7 @@ class Shape:
     def moved(self, shift: Floats, factor: Floats) -> "Shape":
         """The shape of rows whose whitened mean is `shift` and whose whitened covariance is factor·factorᵀ."""
         axes, lengths, _ = np.linalg.svd(self.root @ factor)
-        root = (axes * np.maximum(lengths, THINNEST * lengths[0])) @ axes.T
+        root = (axes * np.maximum(lengths, _THINNEST * lengths[0])) @ axes.T
         return replace(self, centre=self.centre + self.root @ shift, root=root)
 
     def stretched(self, deviations: Floats) -> "Shape":
@@ -61,7 +58,7 @@ class Shape:
 
 
 @dataclass(frozen=True)
-class Moments:
+class NoisyMoments:
     """Noisy sums over the whitened, clipped rows, and the noise of one entry of each."""
 
     count: float
@@ -71,11 +68,12 @@ class Moments:
     second_noise: float
 
 
-def ask_moments(ledger: Ledger, shape: Shape, radius: float, share: float, least_radius: float = 0.0) -> Moments:
+def ask_moments(ledger: Ledger, shape: Shape, radius: float, share: float, least_radius: float = 0.0) -> NoisyMoments:
+    """In the shape's whitened coordinates, over rows at least `least_radius` long, clipped to `radius`."""
     ball, rotation = shape.ball(radius)
     answer = ledger.ask(ClippedMoments(ball, (least_radius / radius) ** 2), share)
     sums, sigma, unit = (answer.values + answer.values.T) / 2, answer.sigma / math.sqrt(2), radius / MOMENT_GRID
-    return Moments(
+    return NoisyMoments(
         count=sums[-1, -1] / MOMENT_LAST**2,
         first=rotation @ sums[-1, :-1] * unit / MOMENT_LAST,
         second=rotation @ sums[:-1, :-1] @ rotation.T * unit**2,
@@ -84,58 +82,66 @@ def ask_moments(ledger: Ledger, shape: Shape, radius: float, share: float, least
     )
 
 
-def first_shape(columns: Columns) -> Shape:
+def _first_shape(columns: Columns) -> Shape:
     varying = np.flatnonzero(columns.deviations)
     scales = np.ldexp(1.0, -np.clip(np.frexp(columns.deviations[varying])[1], -1022, 1022))
-    deviations = np.maximum(columns.deviations, columns.reaches / (REACH0 * math.sqrt(len(varying)) + 2))
+    deviations = np.maximum(columns.deviations, columns.reaches / (2 * math.sqrt(len(varying)) + 2))
     return Shape(varying, scales, columns.centres[varying] * scales, np.diag(deviations[varying] * scales))
 
 
 def whiten(ledger: Ledger, columns: Columns) -> Shape:
-    shape, rows = first_shape(columns), columns.complete_rows
+    """Refine the shape until no direction is too thin for the noise to resolve, or the rounds' budget is spent."""
+    shape, rows = _first_shape(columns), columns.complete_rows
     d, trace = len(shape.columns), float(len(shape.columns))
-    tails = columns.tail_deviations[shape.columns] * shape.scales * TAILF
-    blur = 1.25 * math.sqrt(d) / (rows * ledger.mu)
-    share = min(max((blur * d * C_MIN**2 / TARGET) ** 2, LEAST), MOST * ledger.unspent)
-    reserve = (1 - TOTAL) * ledger.unspent
-    for step in range(ROUNDS):
-        c2 = min(max((C_LATE if step else C_FLOOR) * math.sqrt(share) / (blur * d), C_MIN**2), C_MAX**2)
-        moments = ask_moments(ledger, shape, math.sqrt(c2 * trace), share)
-        shift = shrunk(moments.first / rows, moments.first_noise / rows)
-        covariance, error = denoised(moments.second / rows - np.outer(shift, shift), moments.second_noise / rows)
+    tails = columns.tail_deviations[shape.columns] * shape.scales
+    noise_level = 1.25 * math.sqrt(d) / (rows * ledger.mu)
+    share = min(
+        max((noise_level * d * _LEAST_RADIUS**2 / _WANTED_ERROR) ** 2, _LEAST_SHARE), _MOST_SHARE * ledger.unspent
+    )
+    reserve = (1 - _MOST_TOTAL_SHARE) * ledger.unspent
+    for step in range(_MOST_ROUNDS):
+        squared_radius = min(
+            max((_LATER_ERROR if step else _FIRST_ERROR) * math.sqrt(share) / (noise_level * d), _LEAST_RADIUS**2),
+            _MOST_RADIUS**2,
+        )
+        moments = ask_moments(ledger, shape, math.sqrt(squared_radius * trace), share)
+        shift = _shrunk(moments.first / rows, moments.first_noise / rows)
+        covariance, error = _denoised(moments.second / rows - np.outer(shift, shift), moments.second_noise / rows)
         values, axes = np.linalg.eigh(covariance)
-        floor = FLOOR * math.sqrt(d) * error
+        floor = _FLOOR_PER_ERROR * math.sqrt(d) * error
         kept = (values + np.sqrt(values**2 + 4 * floor**2)) / 2
         kept = np.maximum(kept, floor)
         shape = shape.moved(shift, axes * np.sqrt(kept)).stretched(tails)
         trace = float(np.sum(np.clip(values / kept, 0.5, 1)))
-        thin = values < STOP * floor
+        thin = values < _RESOLVED_FLOORS * floor
         lengths = np.linalg.svd(shape.root, compute_uv=False)
-        settled = np.sum(lengths < 4 * THINNEST * lengths[0])
-        if thin.sum() <= settled and (step or values[-1] < 3 * 1e9):
+        settled = np.sum(lengths < 4 * _THINNEST * lengths[0])
+        if thin.sum() <= settled:
             break
-        if ledger.unspent - share < reserve or blur * d * C_MIN**2 / math.sqrt(share) > HOPELESS and values[-1] < 2.5:
+        is_all_noise = noise_level * d * _LEAST_RADIUS**2 / math.sqrt(share) > _HOPELESS_ERROR and values[-1] < 2.5
+        if is_all_noise or ledger.unspent - share < reserve:
             break
     return shape
 
 
-def shrunk(vector: Floats, noise: float) -> Floats:
+def _shrunk(vector: Floats, noise: float) -> Floats:
     """A noisy vector, pulled toward 0 as far as noise explains its length."""
-    signal = max(float(np.mean(vector**2)) - noise**2, CENTRE**2)
+    signal = max(float(np.mean(vector**2)) - noise**2, _LEAST_SHIFT**2)
     return vector * signal / (signal + noise**2)
 
 
-def denoised(matrix: Floats, noise: float) -> tuple[Floats, float]:
+def _denoised(matrix: Floats, noise: float) -> tuple[Floats, float]:
     """A noisy covariance pulled toward a multiple of the identity, and the error that is left in one entry."""
     d = len(matrix)
     diagonal = np.diag(matrix)
     level = diagonal.mean()
-    signal = max(float(np.var(diagonal)) - 2 * noise**2, (DIAG * level) ** 2)
+    signal = max(float(np.var(diagonal)) - 2 * noise**2, (_LEAST_VARIANCE_SPREAD * level) ** 2)
     diagonal = level + (diagonal - level) * signal / (signal + 2 * noise**2)
     if d == 1:
         return np.diag(diagonal), noise
     scores = matrix / noise
     pairs = scores[np.triu_indices(d, 1)]
+    # Empirical Bayes: fit a mixture of Gaussians to the off-diagonal scores, and take each one's posterior mean.
     variances = np.concatenate([[0.0], 4.0 ** np.arange(0, 20)])
     likelihood = np.exp(-(pairs[:, None] ** 2) / (2 * (1 + variances))) / np.sqrt(1 + variances) + 1e-300
     weights = np.full(len(variances), 1 / len(variances))
@@ -147,6 +153,3 @@ def denoised(matrix: Floats, noise: float) -> tuple[Floats, float]:
     result = np.zeros((d, d))
     result[np.triu_indices(d, 1)] = gains * pairs * noise
     return result + result.T + np.diag(diagonal), noise * math.sqrt((gains.mean() * (d - 1) + 2) / (d + 1))
-
-
-DIAG = 0.3

@@ -11,14 +11,18 @@ import numpy as np
 
 from privmean.fast.arrays import Floats, Ints
 from privmean.fast.passes import clipped_kernels as kernels
+from privmean.fast.passes.moments import frozen
 
 MOMENT_GRID = 2**13
 MOMENT_LAST = MOMENT_GRID // 2
 SUM_GRID = 2**26
 SUM_LAST = 27 * SUM_GRID // 16
+_GOLDEN_STEP = 40503
 
 
 class Query(ABC):
+    """A sum of one integer vector for each row; a missing row's is zero."""
+
     @abstractmethod
     def total(self, rows: Floats) -> Ints:
         """The sum of these rows' vectors."""
@@ -27,6 +31,15 @@ class Query(ABC):
     @abstractmethod
     def squared_sensitivity(self) -> int:
         """A bound on the squared distance between the vectors of any two rows."""
+
+
+def total_in_block(query: Query, stride: int, block: Floats, first_row: int) -> Ints:
+    """The query's total over one row of each run of `stride`. Its place in the run varies, to miss periodicity."""
+    if stride == 1:
+        return query.total(block)
+    runs = np.arange(first_row // stride, (first_row + len(block) - 1) // stride + 1)
+    places = runs * stride + (runs * _GOLDEN_STEP % 2**16 * stride >> 16) - first_row
+    return query.total(frozen(block.take(places[(places >= 0) & (places < len(block))], axis=0)))
 
 
 @dataclass(frozen=True)

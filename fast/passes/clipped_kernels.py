@@ -1,16 +1,15 @@
 """The per-row maps of the clipped mean, summed over a block in exact integer arithmetic.
 
 What a row adds depends on that row and the arguments alone, and its length is bounded whatever the arguments are
-(docs/proofs/clipped.md, Lemmas 1 to 3).
+(docs/proofs/clipped.md, Lemma 1).
 """
 
 import numpy as np
 
 from privmean.fast.arrays import Floats, Ints
 from privmean.fast.passes.jit import kernel, summing_kernel
+from privmean.fast.passes.tiles import TILE
 
-# Not a power of two, so that the rows of a tile do not compete for the same cache lines.
-TILE = 248
 OCTAVE_SHIFT = 52
 DISTANCE_CELLS = 4096
 OUTLIER_WEIGHT = 2**10

@@ -13,6 +13,8 @@ MAX_QUERIES = 32
 _EPSILON_PER_DRAW = 2.0**-39
 _ROUNDING_MARGIN = 2.0**-20
 _ROWS_PER_ROOT_COLUMN = 32
+# With n·μ this large, the noise in the search for the ellipsoid no longer matters.
+_AMPLE_SIGNAL = 36_000
 
 
 def most_draws(d: int) -> int:
@@ -59,12 +61,20 @@ def checked_mu(n: int, d: int, budget: Budget) -> float:
     return gaussian_mu(d, budget)
 
 
+def survey_stride(n: int, d: int, mu: float) -> int:
+    """The search for the ellipsoid reads one row in this many."""
+    return max(int(n * mu / (_AMPLE_SIGNAL * max(1.0, d / 60))), 1)
+
+
 def expected_noise(n: int, d: int, budget: Budget) -> float:
-    """The error on Gaussian rows whose covariance has condition number 1e6, in multiples of the sampling error."""
+    """The error on Gaussian rows whose covariance has condition number 1e6, in multiples of the sampling error.
+
+    A rough model, fitted to measurements: each round of whitening resolves the variances that stand above its noise.
+    """
     mu = checked_mu(n, d, budget)
     spectrum = [1e-6 ** (k / max(d - 1, 1)) for k in range(d)]
     for _ in range(5):
         floor = 4 * math.sqrt(d) * sum(spectrum) / (n * mu * math.sqrt(0.1))
         spectrum = [value / max(value, min(floor, max(spectrum))) for value in spectrum]
     mismatch = math.sqrt(sum(spectrum) * sum(1 / value for value in spectrum)) / d
-    return 2.6 * (math.sqrt(d) + 1) * mismatch / (mu * math.sqrt(n))
+    return 3.5 * (math.sqrt(d) + 1) * mismatch / (mu * math.sqrt(n))
