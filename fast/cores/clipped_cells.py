@@ -16,6 +16,7 @@ OCTAVE_OF_ONE = 1023
 _LEAST_EVIDENCE = 7.0
 _CERTAIN_SCORE = 5.7
 _SCORE_PER_DISTANCE = 0.5
+_RUN_WIDTHS = (2, 3, 4, 6, 9, 14, 22, 34, 54, 86, 136, 216, 344, 544)
 
 
 def key_range(window: Window, cell: int) -> tuple[int, int]:
@@ -37,12 +38,12 @@ def octave_log_prior(octaves: Floats) -> Floats:
     return log_prior
 
 
-def best_run(scores: Floats, log_prior: Floats) -> Ints:
+def best_run(scores: Floats, log_prior: Floats, widest: int = 34) -> Ints:
     """The adjacent cells, or adjacent open cells, that are least likely to be noise; none if even those may be."""
     best, run = _LEAST_EVIDENCE, np.empty(0, dtype=np.int64)
-    for first, stride, widths in ((0, 1, (1, 3, 5, 7, 11)), (1, 2, (2, 3, 4, 6, 9, 14, 22, 34))):
+    for first, stride, widths in ((0, 1, (1, 3, 5, 7, 11)), (1, 2, _RUN_WIDTHS)):
         sums = np.concatenate([[0.0], np.cumsum(scores[first::stride])])
-        for width in (width for width in widths if width < len(sums)):
+        for width in (width for width in widths if width < len(sums) and width <= widest):
             evidence = np.maximum(sums[width:] - sums[:-width], 0) ** 2 / (2 * width)
             evidence += log_prior[first::stride][width // 2 :][: len(evidence)]
             start = int(np.argmax(evidence))
@@ -54,6 +55,18 @@ def best_run(scores: Floats, log_prior: Floats) -> Ints:
 def stands_out(scores: Floats, distances: Floats, least: float) -> Bools:
     """The further a cell is from those known to hold rows, the more harm a false one does and the more it must show."""
     return scores > np.minimum(least + _SCORE_PER_DISTANCE * np.maximum(distances, 0), _CERTAIN_SCORE)
+
+
+def bulk_top(scores: Floats, octaves: Floats) -> float:
+    """The octave up to which most of a run's rows lie."""
+    rising = np.argsort(octaves)
+    totals = np.cumsum(scores[rising])
+    return float(octaves[rising[np.argmax(totals >= 0.6 * totals[-1])]])
+
+
+def believed_in_run(scores: Floats, octaves: Floats) -> Bools:
+    """A run may reach past the rows into noise, and a false cell far above the others would swamp the scale."""
+    return stands_out(scores, 2 * (octaves - bulk_top(scores, octaves) - 1), 0.0)
 
 
 def mean_and_deviation(ends: Floats, weights: Floats) -> tuple[float, float]:

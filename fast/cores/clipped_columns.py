@@ -20,7 +20,7 @@ _OCCUPIED_SCORE = 2.5
 _OUTLIER_SCORE = 3.3
 _OUTLIER_DEVIATIONS = 3.0
 # A column that looks constant may be a rare indicator, so such columns earn the search for outliers a larger share.
-_OUTLIER_SHARE, _FLAT_COLUMNS_SHARE = 0.03, 0.3
+_OUTLIER_SHARE, _FLAT_COLUMNS_SHARE = 0.05, 0.3
 _LOG_PRIOR_OF_ONE = 2.0
 # Below this n·μ, outliers in a column that already has a spread cannot be told from noise.
 _LEAST_OUTLIER_SIGNAL = 400
@@ -63,7 +63,9 @@ def locate(ledger: Ledger) -> Columns:
         columns.complete_rows = min(max(weighted_count / precision, precision**-0.5, 1.0), ledger.n)
         total = columns.complete_rows / answer.sigma
         deficit_noise = math.sqrt(3 + 1 / (precision * answer.sigma**2))
-        steps = int(min(max((total / 2.5) ** 2, 32) * 2**depth, _ALL_STEPS))
+        # As many steps as leave the rows visible in the next histogram, if they fill a quarter of them.
+        next_total = columns.complete_rows * ledger.mu * math.sqrt(_LEAST_LATER_SHARE / query.squared_sensitivity)
+        steps = int(min(max((max(next_total, min(total, _WANTED_SCORE)) / 2.5) ** 2, 32) * 2**depth, _ALL_STEPS))
         histograms, asked, windows = np.split(answer.values[:-1] / answer.sigma, query.offsets[1:-1]), windows, []
         for window, scores in zip(asked, histograms, strict=True):
             k, held = window.column, _occupied(window, scores, total)
@@ -89,14 +91,17 @@ def _occupied(window: Window, scores: Floats, total: float) -> Ints:
         run = cells.best_run(np.where(zero, 0, scores), cells.octave_log_prior(steps) - math.log(2))
         if not len(run):
             return np.flatnonzero(zero & (scores > max(total / 2, _OCCUPIED_SCORE)))
-        distances = np.where(zero, 0, np.maximum(steps[run].min() - steps, steps - steps[run].max()))
+        believed = cells.believed_in_run(scores[run], steps[run])
+        top = cells.bulk_top(scores[run], steps[run])
+        distances = np.where(zero, 0, np.maximum(steps[run].min() - steps, steps - top - 1))
     else:
-        run = cells.best_run(scores, np.full(len(scores), 2 - math.log(len(scores))))
+        run = cells.best_run(scores, np.full(len(scores), 2 - math.log(len(scores))), widest=len(scores))
         if not len(run):
             return run
         distances = np.maximum(steps[run[0]] - steps, steps - steps[run[-1]]) * 2 / (steps[run[-1]] - steps[run[0]] + 1)
+        believed = scores[run] > 0
     held = cells.stands_out(scores, distances, _OCCUPIED_SCORE)
-    held[run] = scores[run] > 0
+    held[run] = believed
     return np.flatnonzero(held)
 
 
@@ -137,7 +142,7 @@ def add_outliers(ledger: Ledger, columns: Columns) -> None:
             if not len(run):
                 continue
             held = cells.stands_out(scores, np.abs(octaves - octaves[run[-1]]), _OUTLIER_SCORE)
-            held[run] = scores[run] > 0
+            held[run] = cells.believed_in_run(scores[run], octaves[run])
         else:
             beyond = octaves - cells.OCTAVE_OF_ONE - math.log2(min(limits[k], cells.LARGEST))
             held = cells.stands_out(scores, beyond, _OUTLIER_SCORE) & (beyond > -0.5)

@@ -12,7 +12,7 @@ from privmean.fast.passes.clipped import NormCounts
 _CELLS_PER_OCTAVE = 4
 _SIGNAL_FOR_FINER_CELLS = 3000
 _TAIL_SCORE = 3.0
-_TYPICAL_TAIL_POWER = 4.0
+_TYPICAL_TAIL_POWER = 3.0
 # How far the rows that are clipped point the same way, in one column. Their bias adds up to that extent.
 _COHERENCE = 0.6
 # For `enclose`. Shares are of μ², for each round.
@@ -21,6 +21,7 @@ _LEAST_SHARE, _MOST_SHARE, _HISTOGRAM_SHARE = 0.015, 0.04, 0.005
 _OUTER_ROWS_PER_NOISE = 4.0
 _MOST_OUTER_FRACTION = 0.2
 _FIRST_RATE = 0.5
+_FURTHEST_PULL = 3.0
 
 
 def lengths(ledger: Ledger, shape: Shape, share: float, rows: float) -> tuple[Floats, Floats]:
@@ -69,6 +70,8 @@ def enclose(ledger: Ledger, shape: Shape, rows: float) -> Shape:
         radii, counts = lengths(ledger, fitted, _HISTOGRAM_SHARE, rows)
         beyond = np.cumsum(counts[::-1])[::-1]
         inner, radius = (float(radii[np.argmin(np.abs(beyond - count))]) for count in (outer, outer / 4))
+        # Gross outliers, left unclipped, would drag the centre far away from the bulk.
+        radius = min(radius, _FURTHEST_PULL * (math.sqrt(d) + 1))
         moments = ask_moments(ledger, fitted, radius, share, inner)
         count = max(moments.count, outer / 2)
         to_base = np.linalg.solve(shape.root, fitted.root)

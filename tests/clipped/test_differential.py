@@ -1,0 +1,80 @@
+"""Each step of a real run, replayed by the reference with the same noise."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from privmean.fast.cores import clipped as core
+from privmean.fast.passes import clipped as queries
+from privmean.fast.passes.tiles import TILE
+from privmean.reference import clipped as reference
+from privmean.reference.arithmetic import FLOAT64, Multiprecision
+from tests.clipped.runs import recorded_run, table_of, tables, twin
+
+MU = 4.0
+
+
+def assert_replays(x, result, draws, ar):
+    for answer, (scale, noise) in zip(result.transcript, draws, strict=True):
+        query = twin(answer.query, ar)
+        statistic = reference.total(query, x, answer.stride)
+        assert (scale, answer.query.squared_sensitivity) == (answer.scale, query.squared_sensitivity())
+        # Exact fractions are slow, and cells that hold no row are all alike.
+        cells = np.union1d(np.flatnonzero(statistic), [0, statistic.size - 1])
+        expected = answer.stride * reference.gaussian_step(statistic.flat[cells], answer.bits, noise[cells])
+        assert_allclose(answer.values.flat[cells], expected.astype(float), rtol=1e-15, atol=1e-15)
+        assert_array_equal(
+            np.rint(answer.values / answer.stride - noise.reshape(statistic.shape) / 2**answer.bits), statistic
+        )
+
+
+def test_every_kind_of_query_and_the_estimate_agree_with_mpmath():
+    x, ar = table_of(["gaps", "heavy", "offset"], 240), Multiprecision(40)
+    result, draws = recorded_run(x, MU)
+    assert len({type(answer.query) for answer in result.transcript}) == 5
+    assert any(getattr(answer.query, "least_norm", 0) > 0 for answer in result.transcript)
+    assert_replays(x, result, draws, ar)
+    last = result.transcript[-1]
+    assert_allclose(
+        result.mean, reference.estimate(twin(last.query, ar).ellipsoid, last.values).astype(float), rtol=1e-12
+    )
+
+
+@settings(max_examples=settings().max_examples // 2)
+@given(tables, st.integers(0, 999))
+def test_runs_on_hostile_tables_agree(x, seed):
+    assert_replays(x, *recorded_run(x, MU, seed), FLOAT64)
+
+
+@pytest.mark.parametrize("stride", [2, 7])
+def test_a_thinned_run_agrees(stride, monkeypatch):
+    monkeypatch.setattr(core, "survey_stride", lambda n, d, mu: stride)
+    x = table_of(["normal", "offset"], 400)
+    result, draws = recorded_run(x, MU, rows_per_block=45)
+    assert {answer.stride for answer in result.transcript} == {1, stride}
+    assert_replays(x, result, draws, FLOAT64)
+    assert_allclose(result.mean, x.mean(axis=0), atol=0.1, rtol=0)
+
+
+@pytest.mark.parametrize("rows_per_block", [17, TILE - 1, TILE, TILE + 1])
+def test_the_result_does_not_depend_on_the_blocks(rows_per_block):
+    x = table_of(["heavy", "gaps", "rare"], 2 * TILE + 3)
+    assert_array_equal(recorded_run(x, MU, 1, rows_per_block)[0].mean, recorded_run(x, MU, 1)[0].mean)
+
+
+def test_a_histogram_tells_a_steps_first_float_from_the_rest():
+    x = np.array([[-2.0], [-1.5], [-0.0], [0.0], [5e-324], [1.0], [1.5], [np.nan]])
+    x.flags.writeable = False
+    query = queries.CellCounts((queries.Window(0, 52, -2048, 4096),))
+    counts = query.total(x)
+    assert {int(k) - 4096: counts[k] for k in np.flatnonzero(counts[:-1])} == {
+        -2048: 1,
+        -2047: 1,
+        0: 2,
+        1: 1,
+        2046: 1,
+        2047: 1,
+    }
+    assert_array_equal(counts, reference.total(twin(query), x))
