@@ -38,14 +38,17 @@ def octave_log_prior(octaves: Floats) -> Floats:
     return log_prior
 
 
-def best_run(scores: Floats, log_prior: Floats, widest: int = 34) -> Ints:
-    """The adjacent cells, or adjacent open cells, that are least likely to be noise; none if even those may be."""
+def best_run(scores: Floats, log_prior: Floats, nats_per_cell: float = 0.25) -> Ints:
+    """The adjacent cells, or adjacent open cells, that are least likely to be noise; none if even those may be.
+
+    Few columns span many octaves, so by default each cell of a run must earn its place.
+    """
     best, run = _LEAST_EVIDENCE, np.empty(0, dtype=np.int64)
     for first, stride, widths in ((0, 1, (1, 3, 5, 7, 11)), (1, 2, _RUN_WIDTHS)):
         sums = np.concatenate([[0.0], np.cumsum(scores[first::stride])])
-        for width in (width for width in widths if width < len(sums) and width <= widest):
+        for width in (width for width in widths if width < len(sums)):
             evidence = np.maximum(sums[width:] - sums[:-width], 0) ** 2 / (2 * width)
-            evidence += log_prior[first::stride][width // 2 :][: len(evidence)]
+            evidence += log_prior[first::stride][width // 2 :][: len(evidence)] - nats_per_cell * width
             start = int(np.argmax(evidence))
             if evidence[start] > best:
                 best, run = evidence[start], first + stride * np.arange(start, start + width)

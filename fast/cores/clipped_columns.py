@@ -95,7 +95,7 @@ def _occupied(window: Window, scores: Floats, total: float) -> Ints:
         top = cells.bulk_top(scores[run], steps[run])
         distances = np.where(zero, 0, np.maximum(steps[run].min() - steps, steps - top - 1))
     else:
-        run = cells.best_run(scores, np.full(len(scores), 2 - math.log(len(scores))), widest=len(scores))
+        run = cells.best_run(scores, np.full(len(scores), 2 - math.log(len(scores))), nats_per_cell=0.0)
         if not len(run):
             return run
         distances = np.maximum(steps[run[0]] - steps, steps - steps[run[-1]]) * 2 / (steps[run[-1]] - steps[run[0]] + 1)

@@ -13,6 +13,8 @@ _CELLS_PER_OCTAVE = 4
 _SIGNAL_FOR_FINER_CELLS = 3000
 _TAIL_SCORE = 3.0
 _TYPICAL_TAIL_POWER = 3.0
+# Even after a steep drop, a tail this faint may be hiding in the noise.
+_UNSEEN_SCORE = 0.4
 # How far the rows that are clipped point the same way, in one column. Their bias adds up to that extent.
 _COHERENCE = 0.6
 # For `enclose`. Shares are of μ², for each round.
@@ -41,7 +43,8 @@ def lengths(ledger: Ledger, shape: Shape, share: float, rows: float) -> tuple[Fl
     tails = start * 2.0 ** (-np.outer(powers, np.arange(1, len(scores) - last)) / per_octave)
     log_weights = -np.sum((tails - scores[last + 1 :]) ** 2, axis=1) / 2 - np.log(powers / _TYPICAL_TAIL_POWER) ** 2 / 2
     weights = np.exp(log_weights - log_weights.max())
-    counts[last], counts[last + 1 :] = start, weights @ tails / weights.sum()
+    unseen = _UNSEEN_SCORE * 2.0 ** (-_TYPICAL_TAIL_POWER * np.arange(len(scores) - last - 1) / per_octave)
+    counts[last], counts[last + 1 :] = start, np.maximum(weights @ tails / weights.sum(), unseen)
     # Quarters of a cell, so that the radius is not tied to the cells' edges.
     parts = 2.0 ** (-(np.arange(4)[::-1] + 0.5) / (4 * per_octave))
     tops = np.append(edges, edges[-1] * 2 ** (1 / per_octave))

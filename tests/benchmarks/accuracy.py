@@ -12,7 +12,8 @@ from tests.tables_for_trials import error_measure, gaussian_rows
 
 EPSILON, DELTA = 1.0, 1e-6
 GAUSSIAN_SHAPES = [(10**4, 5), (10**5, 5), (10**5, 20), (10**5, 100), (10**6, 20)]
-PEER_RUNS = 11
+# PyDP takes most of a minute on the largest table.
+OTHER_RUNS, PEER_RUNS = 7, 5
 
 
 def ours(estimator, x, seed):
@@ -70,7 +71,7 @@ def real(options):
 def others(options):
     from tests.benchmarks.real_tables import other_tables
 
-    results = {name: errors(OURS["mean"], x, min(options.runs, PEER_RUNS)) for name, x in other_tables()}
+    results = {name: errors(OURS["mean"], x, min(options.runs, OTHER_RUNS)) for name, x in other_tables()}
     medians = {name: np.median(values) for name, values in results.items()}
     print(f"\nfast.mean on {len(results)} other tables; of their median errors,")
     for share in (25, 50, 75, 95):
@@ -86,7 +87,7 @@ def plot(options):
     tables = [gaussian_rows(n, 5) for n in sizes]
     figure, axes = plt.subplots(figsize=(7.5, 4.2), layout="constrained")
     for name, estimator in (OURS | PAPER | OPENDP).items():
-        medians = [np.median(errors(estimator, x, min(options.runs, 21))) for x in tables]
+        medians = [np.median(errors(estimator, x, min(options.runs, 11))) for x in tables]
         style = {"linewidth": 5, "alpha": 0.4} if name == "mean" else {"marker": "o", "markersize": 3}
         axes.loglog(sizes, medians, label=name, **style)
     axes.axhline(1, color="grey", linestyle=":", label="the sampling error")
@@ -101,7 +102,7 @@ def main():
     parts = {part.__name__: part for part in (gaussian, real, others, plot)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--runs", type=int, default=101)
+    parser.add_argument("--runs", type=int, default=41)
     parser.add_argument("--figure", type=Path, default=Path("docs/accuracy.png"))
     options = parser.parse_args()
     for part in options.parts:

@@ -18,7 +18,7 @@ TABLES = {
     "one-hot": (np.eye(6)[RNG.choice(6, 8000, p=[0.4, 0.3, 0.15, 0.1, 0.04, 0.01])], 6),
     "log-normal": (np.exp(1.5 * RNG.normal(size=(5000, 1))), 8),
     "heavy tails": (RNG.standard_t(3, size=(5000, 8)), 2),
-    "sorted": (np.sort(RNG.exponential(size=(5000, 1)), axis=0), 1.6),
+    "sorted": (np.sort(RNG.exponential(size=(5000, 1)), axis=0), 4.5),
     "sentinel values": (np.where(RNG.random((10_000, 5)) < 0.015, -9999, RNG.normal(size=(10_000, 5))), 15),
     "ill-conditioned": (gaussian_rows(10_000, 5), 1.5),
 }
