@@ -38,9 +38,10 @@ def lengths(ledger: Ledger, shape: Shape, share: float, rows: float) -> tuple[Fl
         if scores[k] > min(_TAIL_SCORE + (k - last - 1) / per_octave, 4.5):
             last = k
     counts = np.where(scores > 1.5, scores, 0.0)
-    powers = 1.5 * 1.3 ** np.arange(16)
+    # The tail may start below the last cell that stands out, as it does where one side of a column ends.
+    powers, drops = (grid.ravel() for grid in np.meshgrid(1.5 * 1.3 ** np.arange(16), [1, 0.5, 0.25, 0.12]))
     start = max(scores[last], 1.0)
-    tails = start * 2.0 ** (-np.outer(powers, np.arange(1, len(scores) - last)) / per_octave)
+    tails = start * drops[:, None] * 2.0 ** (-np.outer(powers, np.arange(1, len(scores) - last)) / per_octave)
     log_weights = -np.sum((tails - scores[last + 1 :]) ** 2, axis=1) / 2 - np.log(powers / _TYPICAL_TAIL_POWER) ** 2 / 2
     weights = np.exp(log_weights - log_weights.max())
     unseen = _UNSEEN_SCORE * 2.0 ** (-_TYPICAL_TAIL_POWER * np.arange(len(scores) - last - 1) / per_octave)
