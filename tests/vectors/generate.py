@@ -1,0 +1,126 @@
+"""Writes known_answers.json from the reference at 50 digits: python -m tests.vectors.generate"""
+
+import dataclasses
+import json
+from pathlib import Path
+
+import numpy as np
+
+from privmean.reference import ladder
+from privmean.reference.adamean import adamean_rounds
+from privmean.reference.arithmetic import Multiprecision
+from privmean.reference.parameters import Noise, Parameters
+from privmean.reference.privmean import covsafe_then_meansafe, delta_argument, privmean_parameters
+from privmean.reference.topk import topk
+
+PATH = Path(__file__).with_name("known_answers.json")
+MP = Multiprecision(50)
+FORMAT = {
+    "version": 1,
+    "numbers": "Inputs are exact as float64. Real answers are strings of 30 digits. null is ⊥. Indices start at 0.",
+    "topk": "Algorithm 1 on (x, k, xi_1, xi_2).",
+    "privmean": "Algorithms 2 and 3 without blur, on the rows x with the scaled noise given; the fields are those of "
+    "Parameters and Noise in reference/parameters.py. `output` uses the symmetric root of Sigma.",
+    "parameters": "Algorithm 4's parameters with the errata applied, for a total budget (epsilon, delta).",
+    "adamean": "B and sigma_N in each covered round of Algorithm 5 with the errata applied.",
+    "ladder": "Steps 1 to 4 of docs/proofs/ladder.md with spacing 1 and no blur. `output` uses the Cholesky root.",
+}
+
+
+def numbers(count, seed):
+    """Multiples of 1/256 in [-2, 2), by a fixed rule that no library's release can change."""
+    values = []
+    for _ in range(count):
+        seed = (1103515245 * seed + 12345) % 2**31
+        values.append((seed >> 21) / 256 - 2)
+    return np.array(values)
+
+
+def text(values):
+    if values is None:
+        return None
+    return [text(value) for value in values] if np.ndim(values) else MP.mp.nstr(MP.number(values), 30)
+
+
+def tables(n):
+    """Named tables of two columns that reach each branch."""
+    plain = numbers(2 * n, 1).reshape(n, 2) @ np.array([[1, 3], [0, 0.125]]) + [10, -7]
+    cascade, zero_column, wild = plain.copy(), plain * [1, 0], plain.copy()
+    cascade[[1, 5, 8], 0] += [64, 4096, 2**18]
+    zero_column[3, 1] = 2.0**-30
+    wild[:12, 0] += 8.0 ** np.arange(2, 14)
+    return {"plain": plain, "cascade": cascade, "one row off a zero column": zero_column, "many outliers": wild}
+
+
+def topk_vectors():
+    x, xi_1, xi_2 = numbers(18, 2).reshape(3, 6).tolist()
+    for k in (1, 3, 6):
+        yield {"x": x, "k": k, "xi_1": xi_1, "xi_2": xi_2, "output": text(topk(x, k, xi_1, xi_2, ar=MP))}
+
+
+def privmean_vectors(n=48, b=4):
+    for name, x in tables(n).items():
+        for variant, k, m_2 in (("L", 5, 3.5), ("E", n // b, 1.5)):
+            scales = dict.fromkeys(["w_c", "sigma_Z", "sigma_0", "w_m", "sigma_1", "sigma_2", "sigma_N"], 1.0)
+            parameters = Parameters(variant=variant, n=n, B_c=24.0, m=5.0, B_m=600.0, b=b, k=k, m_2=m_2, **scales)
+            noise = Noise(
+                Z_cov=numbers(n // 2 + 1, 3) / 16,
+                W_cov=0.25,
+                S=np.argsort(numbers(n, 4), kind="stable").reshape(-1, b),
+                Z_top=numbers(n // b, 5) / 16,
+                Z_top_prime=numbers(n // b, 6) / 16,
+                W_mean=-0.25,
+                Z_N=numbers(2, 7) / 4,
+            )
+            output, Gamma = covsafe_then_meansafe(x, parameters, noise, ar=MP)
+            yield {
+                "name": f"{name}, variant {variant}",
+                "x": x.tolist(),
+                "parameters": dataclasses.asdict(parameters),
+                "noise": {key: np.asarray(value).tolist() for key, value in dataclasses.asdict(noise).items()},
+                "removed_pairs": sorted(Gamma.cov.R[-1]),
+                "Sigma": text(Gamma.cov.Sigma[-1]),
+                "removed_rows": Gamma.mean and sorted(Gamma.mean.R),
+                "mean": Gamma.mean and text(Gamma.mean.mu_hat),
+                "output": text(output),
+            }
+
+
+def parameter_vectors():
+    for n, B, epsilon, delta in [(150_000_000, 1100, 8, 1e-6), (10**10, 900, 1, 1e-6), (10**9, 50, 2, 1e-12)]:
+        found = privmean_parameters(n, B, epsilon, delta_argument(n, epsilon, delta, MP), ar=MP)
+        answers = {key: value if isinstance(value, int | str) else text(value) for key, value in vars(found).items()}
+        yield {"n": n, "B": B, "epsilon": epsilon, "delta": delta, "parameters": answers}
+
+
+def adamean_vectors():
+    for n, d, epsilon, delta in [(10**9, 5, 1, 1e-6), (10**11, 1, 8, 1e-9)]:
+        rounds = [text([p.B_c, p.sigma_N]) for p in adamean_rounds(n, d, epsilon, delta, ar=MP)]
+        yield {"n": n, "d": d, "epsilon": epsilon, "delta": delta, "rounds": rounds}
+
+
+def ladder_vectors(n=120):
+    for name, x in tables(n).items():
+        x[20, 1] += 0.625 * (name == "plain")  # A row that lies on some rungs only.
+        given = {"K": 4, "J": 12, "c": 0.125, "epsilon_1": 2.0, "delta_1": 0.125}
+        parameters, z = ladder.LadderParameters(ladder=ladder.Ladder(u=20.0, N=8), **given), numbers(2, 8).tolist()
+        output, Gamma = ladder.ladder_mean(x, parameters, 0.25, z, ar=MP)
+        answers = {"score": Gamma.score, "weights": text(Gamma.weights), "output": text(output)}
+        yield {"name": name, "x": x.tolist(), "u": 20.0, "N": 8, **given, "uniform": 0.25, "z": z, **answers}
+
+
+def document():
+    """JSON with one vector a line."""
+    kinds = {
+        "topk": topk_vectors,
+        "privmean": privmean_vectors,
+        "parameters": parameter_vectors,
+        "adamean": adamean_vectors,
+        "ladder": ladder_vectors,
+    }
+    lists = [f'"{kind}": [\n' + ",\n".join(map(json.dumps, make())) + "\n]" for kind, make in kinds.items()]
+    return "{\n" + ",\n".join([f'"format": {json.dumps(FORMAT, indent=1, ensure_ascii=False)}', *lists]) + "\n}\n"
+
+
+if __name__ == "__main__":
+    PATH.write_text(document(), encoding="utf-8")
