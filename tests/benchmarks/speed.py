@@ -12,7 +12,12 @@ from functools import partial
 import numpy as np
 
 from privmean import fast
+from privmean.fast.plan import tight
+from privmean.fast.plan.budget import Budget
+from privmean.reference.privmean import covsafe_then_meansafe
+from privmean.reference.sampling import sample_noise
 from tests.benchmarks import peers
+from tests.paper.scenes import reference_parameters
 from tests.tables_for_trials import gaussian_rows
 
 BUDGET = {"epsilon": 1.0, "delta": 1e-6}
@@ -63,6 +68,10 @@ def ratios():
         row(f"`fast.{estimator.__name__}`", x, partial(estimator, x, **BUDGET))
     if peers.HAS_OPENDP:
         row("OpenDP, given bounds", x, partial(peers.opendp_mean, x, 1.0, 1e-6, x.min(axis=0), x.max(axis=0)))
+    x = gaussian_rows(400_000, 5)
+    parameters = reference_parameters(tight.plan(*x.shape, Budget(**BUDGET)))
+    noise = sample_noise(parameters, 5, np.random.default_rng(0))
+    row("the reference PRIVMEAN, in float64", x, partial(covsafe_then_meansafe, x, parameters, noise), repeats=1)
 
 
 def with_cascade(x, growth):

@@ -114,7 +114,7 @@ def test_picking_the_rival_spends_only_the_selection():
 
 
 def test_too_few_rows_are_refused_with_a_number_that_does():
-    with pytest.raises(NotCoveredError, match="needs about") as refusal:
+    with pytest.raises(NotCoveredError, match="needs") as refusal:
         fast.ladder_mean(np.zeros((50, 3)), epsilon=1, delta=1e-6)
     x = np.random.default_rng(0).normal(size=(refusal.value.rows_needed, 3))
     assert any(fast.ladder_mean(x, epsilon=1, delta=1e-6, rng=seed).mean is not None for seed in range(5))

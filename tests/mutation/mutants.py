@@ -1,0 +1,89 @@
+"""Which files are mutated, which tests judge them, and the mutants that cosmic-ray makes of them."""
+
+import pickle
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import parso
+from cosmic_ray.ast import ast_nodes
+from cosmic_ray.plugins import get_operator
+
+ROOT = Path(__file__).parents[2]
+VECTORS, BOUNDARIES = "vectors/test_known_answers.py", "mutation/test_boundaries.py"
+LADDER_PLAN = [BOUNDARIES, "ladder/test_calibration.py"]
+LADDER_CORE = [BOUNDARIES, "ladder/test_core.py", "ladder/test_mechanism.py"]
+PAPER_PLAN = [BOUNDARIES, "paper/test_calibrations.py"]
+PAPER_CORE = [BOUNDARIES, "paper/test_differential.py"]
+PAPER_REFERENCE = [BOUNDARIES, VECTORS, "reference/test_errata.py"]
+CLIPPED = [BOUNDARIES, "clipped/test_privacy.py", "clipped/test_differential.py"]
+TESTS = {
+    "fast/plan/budget.py": [BOUNDARIES],
+    "fast/plan/ladder.py": LADDER_PLAN,
+    "fast/cores/ladder.py": LADDER_CORE,
+    "reference/ladder.py": [VECTORS, *LADDER_CORE],
+    "reference/ladder_rungs.py": [VECTORS, *LADDER_CORE],
+    "reference/ladder_selection.py": LADDER_CORE,
+    "reference/ladder_accountant.py": LADDER_PLAN,
+    "fast/plan/theorem.py": PAPER_PLAN,
+    "fast/plan/paper.py": PAPER_PLAN,
+    "fast/cores/topk.py": PAPER_CORE,
+    "fast/cores/covsafe.py": PAPER_CORE,
+    "fast/cores/meansafe.py": PAPER_CORE,
+    "reference/topk.py": PAPER_REFERENCE,
+    "reference/covsafe.py": [*PAPER_REFERENCE, "reference/test_covsafe_lemmas.py", "paper/test_kernels.py"],
+    "reference/meansafe.py": [*PAPER_REFERENCE, "reference/test_meansafe_lemmas.py"],
+    "reference/privmean.py": PAPER_REFERENCE,
+    "reference/adamean.py": PAPER_REFERENCE,
+    "reference/accountant.py": [*PAPER_PLAN, "reference/test_errata.py"],
+    "fast/plan/clipped.py": CLIPPED,
+    "fast/cores/clipped_ledger.py": CLIPPED,
+    "fast/passes/clipped.py": CLIPPED,
+    "reference/clipped.py": CLIPPED,
+    "reference/clipped_accountant.py": CLIPPED,
+}
+OPERATORS = [
+    *(f"ReplaceBinaryOperator_{change}" for change in ("Add_Sub", "Sub_Add", "Mul_Div", "Div_Mul", "FloorDiv_Mul")),
+    *(f"ReplaceComparisonOperator_{change}" for change in ("Lt_LtE", "LtE_Lt", "Gt_GtE", "GtE_Gt", "Eq_NotEq")),
+    "ReplaceUnaryOperator_Delete_USub",
+    "ReplaceUnaryOperator_Delete_Not",
+    "ReplaceAndWithOr",
+    "ReplaceOrWithAnd",
+    "NumberReplacer",
+]
+
+
+@dataclass(frozen=True)
+class Mutant:
+    path: str
+    line: str
+    """The mutated line, which names the mutant even after the file's other lines have moved."""
+    source: str
+
+    @property
+    def name(self):
+        return f"{self.path}: {self.line}"
+
+
+def mutants_of(path, every=1):
+    """One mutant for each operator at each place. Error messages and decorators are left alone.
+
+    A sample of one in `every` goes by a checksum of the mutated line, so that it stays the same as the file changes.
+    """
+    original = (ROOT / path).read_text(encoding="utf-8")
+    tree = parso.parse(original)
+    pickled_tree, operators = pickle.dumps(tree), [get_operator(f"core/{name}")() for name in OPERATORS]
+    for place, node in enumerate(ast_nodes(tree)):
+        if node.search_ancestor("raise_stmt", "decorator", "import_from"):
+            continue
+        # Of a number's two replacements, plus and minus one, the first is enough.
+        for operator in (operator for operator in operators if any(operator.mutation_positions(node))):
+            copy = pickle.loads(pickled_tree)
+            target = list(ast_nodes(copy))[place]
+            siblings = target.parent.children
+            siblings[next(k for k, sibling in enumerate(siblings) if sibling is target)] = operator.mutate(target, 0)
+            source = copy.get_code()
+            pairs = zip(source.splitlines(), original.splitlines(), strict=True)
+            line = next(new for new, old in pairs if new != old).strip()
+            if zlib.crc32(line.encode()) % every == 0:
+                yield Mutant(path, line, source)

@@ -1,0 +1,213 @@
+"""Limits, hypotheses and constants, tested at their edges. Mutation testing showed that other tests pass over them."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from privmean import fast
+from privmean.fast.plan import clipped, ladder, paper, theorem, tight
+from privmean.fast.plan.budget import Budget, checked_budget
+from privmean.reference import accountant, ladder_accountant
+from privmean.reference import ladder as reference_ladder
+from privmean.reference.arithmetic import FLOAT64
+from privmean.reference.ladder_rungs import Rows
+from privmean.reference.parameters import NotCoveredError
+from privmean.reference.privmean import privmean_parameters
+from tests.paper.scenes import reference_parameters
+
+HAIR = 2.0**-21
+
+
+def test_the_reserve_and_the_cap_on_epsilon():
+    assert Budget(4096 / 128, 4096e-9).spendable() == Budget(4095 / 128, pytest.approx(4095e-9, rel=1e-15, abs=0))
+    assert Budget(1000, 0.5).spendable().epsilon == 64 - 2**-6
+
+
+def test_the_limits_of_a_budget_are_inclusive():
+    assert checked_budget(1e-3, 1e-60) == Budget(1e-3, 1e-60)
+    assert checked_budget(0.5, 0.999) == Budget(0.5, 0.999)
+
+
+@pytest.mark.parametrize(
+    ("epsilon", "delta", "message"),
+    [
+        (0, 0.1, "positive"),
+        (float("inf"), 0.1, "finite"),
+        (True, 0.1, "number"),
+        (0.999e-3, 0.1, "at least"),
+        (1, 0, "strictly"),
+        (1, 1, "strictly"),
+        (1, 0.999e-60, "at least"),
+    ],
+)
+def test_a_budget_just_outside_them_is_refused(epsilon, delta, message):
+    with pytest.raises(fast.InputError, match=message):
+        checked_budget(epsilon, delta)
+
+
+def test_the_searches_find_the_plans_that_the_benchmarks_were_run_with():
+    """Other tests show that plans are private. These pinned values show that a search has not changed unnoticed."""
+    usual = Budget(0.78, 1e-6)
+    small = ladder.calibrate(10**4, 5, 400.0, 1.0, 14, 14, usual)
+    large = ladder.calibrate(10**7, 20, 30_000.0, 1.5, 100, 0, Budget(3, 1e-9))
+    assert (small.K, small.J, large.K, large.J, ladder.range_of_K(usual)) == (56, 171, 164, 13356, (32, 414))
+    found = [small.c * 1e4, small.alpha, large.c * 1e9, large.alpha]
+    assert found == pytest.approx([1.9880742553586, 41.621524666642, 2.9156189206648, 14.396600368226], rel=1e-11)
+    coarse = ladder.noise_ratios(10**4, 5, np.array([400.0, 900]), np.array([1, 1.25]), np.array([14.0, 50]), usual)
+    assert coarse == pytest.approx([1.9950067001002, 0.90845501520706], rel=1e-11)
+
+    plan = paper.plan(2 * 10**8, 1, Budget(8, 1e-6))
+    assert plan.B_m == pytest.approx(1152.28048983, rel=1e-9)
+    assert (plan.delta_c * 8, plan.delta_r * 8, plan.delta_g) == (plan.delta_t,) * 3
+
+    shapes, budget = [(1000, 1), (3000, 5), (30_000, 20), (10**5, 100)], Budget(1, 1e-6)
+    forecasts = [clipped.expected_noise(n, d, budget) for n, d in shapes]
+    assert forecasts == pytest.approx([0.93517384273, 1.0950863067, 0.46845094899, 1.5081159936], rel=1e-9)
+    assert [clipped.rows_needed(d, budget) for d in (1, 512)] == [136, 3060]
+    assert [clipped.survey_stride(n, d, 0.25) for n, d in [(10**5, 5), (10**7, 5), (10**7, 120)]] == [1, 69, 34]
+
+
+def test_the_clipped_means_limits_on_n_are_inclusive():
+    budget = Budget(1, 1e-6)
+    assert clipped.checked_mu(136, 1, budget) == clipped.checked_mu(2**36, 1, budget)
+    for n in (135, 2**36 + 1):
+        with pytest.raises(fast.InputError, match="rows"):
+            clipped.checked_mu(n, 1, budget)
+
+
+def test_the_least_budget_after_a_decline_is_below_that_of_the_costliest_test():
+    least = ladder.least_draw_budget(Budget(1, 1e-6))
+    assert 0.2 * (1 - 2.0**-28) < least.epsilon < 0.2 * (1 - 2.0**-30)
+    assert least.delta == 5e-7
+
+
+def test_theorem_c_keeps_a_margin_for_rounding_on_each_condition():
+    plan = tight.plan(50_000, 5, Budget(4, 1e-6))
+    epsilon = theorem.stability_epsilon(plan) + plan.epsilon_n
+    delta = plan.delta_g + plan.delta_r + plan.n * 2.0 ** (2 - plan.b) + plan.delta_t
+    assert theorem.is_covered(plan, Budget(epsilon * (1 + 3 * HAIR), delta * (1 + 3 * HAIR)))
+    assert not theorem.is_covered(plan, Budget(epsilon * (1 + HAIR), 1))
+    assert not theorem.is_covered(plan, Budget(9, delta * (1 + HAIR)))
+
+    def with_gaussian_slack(shift_factor, delta_factor):
+        used = theorem.gaussian_delta(plan.epsilon_n, theorem.sensitivity(plan) * shift_factor / plan.sigma_n)
+        delta_c = (plan.delta_t / delta_factor - used) / np.exp(plan.epsilon_n)
+        return theorem.is_covered(replace(plan, delta_c=delta_c), Budget(9, 1))
+
+    assert with_gaussian_slack(1 + 2 * HAIR, 1 + 3 * HAIR)
+    assert not with_gaussian_slack(1 + 2 * HAIR, 1 + HAIR)
+    assert not with_gaussian_slack(1 + HAIR, 1 + 3 * HAIR)
+
+
+def test_theorem_c_refuses_at_the_edges_of_its_hypotheses():
+    plan, plenty = replace(tight.plan(50_000, 5, Budget(4, 1e-6)), sigma_n=1e30), Budget(1e9, 1)
+    assert theorem.is_covered(replace(plan, sigma_2=16.0), plenty)
+    assert not theorem.is_covered(replace(plan, sigma_2=16.001), plenty)
+    assert not theorem.is_covered(replace(plan, variant="L", k=plan.n // plan.b - 1), plenty)
+
+
+def test_the_references_accept_curve_is_the_fast_one():
+    parameters = replace(ladder.calibrate(10**4, 5, 400.0, 1.0, 14, 14, Budget(1, 1e-6)), K=9, test=Budget(0.7, 0.02))
+    curve = [Fraction(ladder.accept_probability(s, parameters), 2**ladder.ACCEPT_BITS) for s in range(10)]
+    assert reference_ladder.accept_curve(9, 0.7, 0.02) == pytest.approx(curve, rel=1e-8)
+    assert sum(0.5 < value < 1 for value in curve) > 0
+
+
+def test_a_references_depth_is_the_last_level_that_keeps_the_row():
+    rows = Rows(np.random.default_rng(0).normal(size=(30, 1)), 0, FLOAT64)
+    for row, depth in zip(*rows.depths(4), strict=True):
+        assert rows.G(depth * 0.999)[row]
+        assert not rows.G(depth * 1.001)[row]
+
+
+def test_the_references_cholesky_factor_drops_only_what_is_rounding():
+    for excess, kept in [(100, False), (400, True)]:
+        factor = reference_ladder.cholesky(np.array([[1, 1], [1, 1 + excess * 2.0**-53]]))
+        assert (factor[1, 1] > 0) == kept
+
+
+def test_the_ladders_accountant_refuses_at_the_edges_of_its_hypotheses():
+    shape = reference_ladder.Ladder(u=50, N=0)
+    bounds = ladder_accountant.stability(100, 1, shape, 1, 1)
+    assert (bounds.W, bounds.r) == (99, 0)
+    with pytest.raises(NotCoveredError, match="g < 1"):
+        ladder_accountant.renyi_bound(replace(bounds, g=1), 1, 1.5)
+    parameters = reference_ladder.LadderParameters(ladder=shape, K=1, J=1, c=1, epsilon_1=1, delta_1=0.1)
+    for delta_2 in (0, 1):
+        with pytest.raises(NotCoveredError, match="δ₂"):
+            ladder_accountant.draw_epsilon(100, 1, parameters, 2, delta_2)
+
+
+def tight_terms(parameter_changes, split_changes):
+    plan = tight.plan(50_000, 5, Budget(4, 1e-6))
+    shares = {"delta_G": plan.delta_g, "delta_R": plan.delta_r, "delta_T": plan.delta_t, "delta_C": plan.delta_c}
+    split = accountant.Split(**shares | {"epsilon_N": plan.epsilon_n} | split_changes)
+    return accountant.theorem_c(replace(reference_parameters(plan), **{"sigma_N": 1e9} | parameter_changes), split)
+
+
+@pytest.mark.parametrize(
+    ("parameter_changes", "split_changes", "hypothesis"),
+    [
+        *(({}, {name: value}, "δ_G, δ_R") for name in ("delta_G", "delta_R", "delta_T") for value in (0, 0.5)),
+        *(({}, changes, "δ_C < 1") for changes in ({"delta_C": 0}, {"delta_C": 1}, {"epsilon_N": -1e-9})),
+        *(({"w_c": value}, {}, "positive finite") for value in (0, np.inf)),
+        *(({name: -1e-9}, {}, "m_2 ≥ 0") for name in ("m", "m_2")),
+        *((changes, {}, "b ≥ 2") for changes in ({"b": 1}, {"n": 0}, {"n": 126, "b": 42})),
+        ({"k": 5}, {}, "k = n/b"),
+        ({"variant": "L"}, {}, "σ_0 = σ_Z"),
+        ({"m_2": 1e4}, {}, "N > b"),
+        ({"B_c": 12_500}, {}, "1/4"),
+        ({}, {"delta_C": 1e-6}, "δ_N"),
+    ],
+)
+def test_the_accountant_names_each_failed_hypothesis(parameter_changes, split_changes, hypothesis):
+    with pytest.raises(NotCoveredError, match=hypothesis):
+        tight_terms(parameter_changes, split_changes)
+
+
+def test_the_accountant_accepts_the_edges_that_the_theorem_allows():
+    edges = {"m": 0, "m_2": 0, "b": 2, "n": 50_000, "k": 25_000}
+    assert tight_terms(edges, {"epsilon_N": 0, "delta_G": 0.499}).guarantee.delta > 0.499
+
+
+def test_theorem_1_by_its_closed_form():
+    """With the paper's scales, each lemma's ε is a stated fraction of the whole, and the δ are stated multiples."""
+    epsilon, delta, B = 2, 1e-12, 1000
+    p = privmean_parameters(10**11, B, epsilon, delta)
+    g = B * np.sqrt(np.e) / p.n
+    covariance = 6 * g / (1 - g) * np.log(2 / delta) + epsilon / 8
+    gamma = delta / (1 + np.exp(epsilon / 4))
+    external = (1 + np.exp(epsilon / 8)) * (gamma + p.n * np.exp(-1 / (4 * p.sigma_Z))) / 2
+    sample = delta / 2 + np.exp(-(p.k / 3 - 1) * epsilon / 8) / 2 + delta / 6 + p.n**2 * 2.0 ** (1 - p.b)
+    weights = np.exp(np.cumsum([0, covariance, epsilon / 4, covariance]))
+    guarantee = accountant.theorem_1(p, epsilon, delta)
+    assert float(guarantee.epsilon) == pytest.approx(2 * covariance + epsilon / 2, rel=1e-11)
+    assert float(guarantee.delta) / delta == pytest.approx(
+        weights @ [delta, external, delta, sample] / delta, rel=1e-11
+    )
+
+
+@pytest.mark.parametrize(
+    ("n", "B", "epsilon", "delta", "hypothesis"),
+    [
+        *((*values, "positive") for values in [(0, 1, 1, 0.1), (9, 0, 1, 0.1), (9, np.inf, 1, 0.1), (9, 1, 0, 0.1)]),
+        *((9, 1, 1, delta, "positive") for delta in (0, 1)),
+        (2**30, 1, 8.001, 2.0**-30, "ε ≤ 8"),
+        (2**30, 1, 8, 1.001 * 2.0**-30, "1/n"),
+        (9, 1, 1, 0.1, "n ≥ 2b"),
+    ],
+)
+def test_the_reference_privmean_names_each_failed_hypothesis(n, B, epsilon, delta, hypothesis):
+    with pytest.raises(NotCoveredError, match=hypothesis):
+        privmean_parameters(n, B, epsilon, delta)
+
+
+def test_the_reference_privmean_covers_B_up_to_the_bound_of_theorem_1():
+    n, delta = 2**30, 2.0**-30
+    p, odds = privmean_parameters(n, 1, 8, delta), (1 + np.e**2) / delta
+    largest = 8 * p.n / (128 * np.sqrt(np.e) * (p.m + 2 * np.log(odds) + 1) * np.log(p.n * odds))
+    assert privmean_parameters(n, largest * (1 - 1e-9), 8, delta).n == p.n
+    with pytest.raises(NotCoveredError, match="128"):
+        privmean_parameters(n, largest * (1 + 1e-9), 8, delta)
