@@ -10,14 +10,15 @@ from privmean.fast.cores.clipped_columns import Columns
 from privmean.fast.cores.clipped_ledger import Ledger
 from privmean.fast.passes.clipped import MOMENT_GRID, MOMENT_LAST, Ball, ClippedMoments
 
+_MOST_ROUNDS = 8
 # The ellipsoid's shortest axis over its longest, which keeps the whitener well conditioned.
 _THINNEST = 2.0**-24
 # Shares of μ²: of one round, and of all the rounds. The two upper limits apply to what is still unspent.
 _LEAST_SHARE, _MOST_SHARE, _MOST_TOTAL_SHARE = 0.01, 0.12, 0.6
 # Errors are those of a whitened covariance, in the operator norm.
 _WANTED_ERROR, _HOPELESS_ERROR = 0.03, 1.0
-# Early rounds accept more error for a wide radius, which keeps heavy tails in view. Later ones dig for thin directions.
-_ERROR_IN_ROUND = (0.05, 0.1, 0.1, 0.1, 0.03, 0.01, 0.003, 0.003)
+# The radius is as wide as these allow, which keeps heavy tails in view; a tighter one collapses onto the bulk.
+_FIRST_ERROR, _LATER_ERROR = 0.05, 0.1
 # In multiples of a row's typical length.
 _LEAST_RADIUS, _MOST_RADIUS = 1.3, 30.0
 # A variance is never taken to be below its noise, and counts as resolved at a multiple of that floor.
@@ -101,9 +102,9 @@ def whiten(ledger: Ledger, columns: Columns) -> Shape:
         max((noise_level * d * _LEAST_RADIUS**2 / _WANTED_ERROR) ** 2, _LEAST_SHARE), _MOST_SHARE * ledger.unspent
     )
     reserve = (1 - _MOST_TOTAL_SHARE) * ledger.unspent
-    for step in range(len(_ERROR_IN_ROUND)):
+    for step in range(_MOST_ROUNDS):
         squared_radius = min(
-            max(_ERROR_IN_ROUND[step] * math.sqrt(share) / (noise_level * d), _LEAST_RADIUS**2),
+            max((_LATER_ERROR if step else _FIRST_ERROR) * math.sqrt(share) / (noise_level * d), _LEAST_RADIUS**2),
             _MOST_RADIUS**2,
         )
         moments = ask_moments(ledger, shape, math.sqrt(squared_radius * trace), share)

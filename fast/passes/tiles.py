@@ -1,4 +1,4 @@
-"""The float64 kernels of the passes. Each whitens a cache-sized tile of rows at a time, by a lower triangular transform."""
+"""The float64 kernels of the passes. Each whitens a cache-sized tile of rows by a lower triangular transform."""
 
 import numpy as np
 

@@ -11,7 +11,7 @@ from privmean.fast.plan.budget import Budget
 from privmean.fast.plan.ladder import least_draw_budget
 from privmean.fast.plan.ladder_menu import Menu, find_menu, gaussian_noise, log_prior_of
 
-_CLOSE_CALL = 1.4
+_LADDER_PREFERENCE = 1.4
 # On a large table the ladder is several times quicker, and noise of this size adds under 5% to the total error.
 _LARGE_TABLE_CELLS = 10**7
 _NEGLIGIBLE_NOISE = 0.3
@@ -33,7 +33,7 @@ def choose_route(n: int, d: int, budget: Budget) -> Route:
     clipped_noise = clipped.expected_noise(n, d, budget)
     menu = find_menu(n, d, budget)
     ladder_noise = gaussian_noise(menu)
-    may_be_better = ladder_noise <= _CLOSE_CALL * clipped_noise
+    may_be_better = ladder_noise <= clipped_noise
     is_quick_and_ample = n * d >= _LARGE_TABLE_CELLS and ladder_noise <= _NEGLIGIBLE_NOISE
     if menu is None or not (may_be_better or is_quick_and_ample):
         return Route(clipped_noise)
@@ -41,5 +41,5 @@ def choose_route(n: int, d: int, budget: Budget) -> Route:
     if n < clipped.rows_needed(d, least_draw_budget(menu.remaining)):
         return Route(clipped_noise)
     # The selection keeps the ladder on rows about as tame as Gaussian ones, and hands over where it would prune much.
-    rival_cost = max(clipped.expected_noise(n, d, menu.remaining), _CLOSE_CALL * ladder_noise)
+    rival_cost = max(clipped.expected_noise(n, d, menu.remaining), _LADDER_PREFERENCE * ladder_noise)
     return Route(ladder_noise, menu, float(log_prior_of(np.array(rival_cost), n, budget)))
