@@ -19,6 +19,7 @@ from privmean.fast.read.table import Table
 _RADIUS_SHARE = 0.04
 # Each column's far rows are brought within this multiple of an ordinary row's length.
 _FAR_ROW_LENGTH = 1.5
+_CLOSE_FIT = 1.6
 # Rows beyond this many standard deviations make the shape harder to find, so more rows are read for it.
 _HEAVY_TAIL, _HEAVY_TAIL_EFFORT = 8.0, 3
 
@@ -48,8 +49,8 @@ def clipped(table: Table, mu: float, noise: Noise) -> ClippedResult:
         varying, scales = spread.columns, spread.scales
         ordinary_length = math.sqrt(len(varying)) + 1
         shape = spread.stretched(columns.reaches[varying] * scales / (_FAR_ROW_LENGTH * ordinary_length))
-        if stride == 1:  # On a larger table the noise is too small for a closer fit to be worth its passes.
-            shape = enclose(ledger, shape, columns.complete_rows)
+        # On a large table a closer fit is worth its passes only where the ellipsoid is far off.
+        shape = enclose(ledger, shape, columns.complete_rows, _CLOSE_FIT * ordinary_length if stride > 1 else 0.0)
         centre, noise_root, rows = _last_mean(ledger, shape, columns.complete_rows)
         mean[varying], noise_scale[varying] = centre / scales, np.linalg.norm(noise_root, axis=1) / scales
         noise_ratio = float(np.linalg.norm(np.linalg.solve(spread.root, noise_root)) * math.sqrt(rows / len(varying)))

@@ -61,8 +61,8 @@ def best_radius(radii: Floats, counts: Floats, rows: float, d: int, mu: float) -
     return float(radii[np.argmin(d * (2 * radii / mu) ** 2 + bias)])
 
 
-def enclose(ledger: Ledger, shape: Shape, rows: float) -> Shape:
-    """Move and stretch the ellipsoid toward the outermost rows, so that a smaller one holds them."""
+def enclose(ledger: Ledger, shape: Shape, rows: float, good_enough: float) -> Shape:
+    """Move and stretch the ellipsoid toward the outermost rows, until they lie within `good_enough`."""
     d = len(shape.columns)
     unit = _OUTER_ROWS_PER_NOISE * d**1.5 / ledger.mu
     share = max(_LEAST_SHARE, (unit / (_MOST_OUTER_FRACTION * rows)) ** 2)
@@ -74,6 +74,8 @@ def enclose(ledger: Ledger, shape: Shape, rows: float) -> Shape:
         radii, counts = lengths(ledger, fitted, _HISTOGRAM_SHARE, rows)
         beyond = np.cumsum(counts[::-1])[::-1]
         inner, radius = (float(radii[np.argmin(np.abs(beyond - count))]) for count in (outer, outer / 4))
+        if radius <= good_enough:
+            break
         # Gross outliers, left unclipped, would drag the centre far away from the bulk.
         radius = min(radius, _FURTHEST_PULL * (math.sqrt(d) + 1))
         moments = ask_moments(ledger, fitted, radius, share, inner)
