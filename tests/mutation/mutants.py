@@ -66,7 +66,7 @@ class Mutant:
 
 
 def mutants_of(path, every=1):
-    """One mutant for each operator at each place. Error messages and decorators are left alone.
+    """One mutant for each operator at each place. Error messages, decorators and the * of signatures are left alone.
 
     A sample of one in `every` goes by a checksum of the mutated line, so that it stays the same as the file changes.
     """
@@ -74,7 +74,9 @@ def mutants_of(path, every=1):
     tree = parso.parse(original)
     pickled_tree, operators = pickle.dumps(tree), [get_operator(f"core/{name}")() for name in OPERATORS]
     for place, node in enumerate(ast_nodes(tree)):
-        if node.search_ancestor("raise_stmt", "decorator", "import_from"):
+        if node.search_ancestor("raise_stmt", "decorator", "import_from") or (
+            node.parent and node.parent.type == "parameters"
+        ):
             continue
         # Of a number's two replacements, plus and minus one, the first is enough.
         for operator in (operator for operator in operators if any(operator.mutation_positions(node))):

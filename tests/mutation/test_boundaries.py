@@ -2,19 +2,32 @@
 
 from dataclasses import replace
 from fractions import Fraction
+from itertools import islice
 
 import numpy as np
 import pytest
 
 from privmean import fast
+from privmean.fast.cores import covsafe as fast_covsafe
+from privmean.fast.cores import meansafe as fast_meansafe
+from privmean.fast.noise.partition import FixedPartition
+from privmean.fast.passes.clipped import CellCounts, Window, total_in_block
+from privmean.fast.passes.covariance import Covariance
+from privmean.fast.passes.moments import frozen
 from privmean.fast.plan import clipped, ladder, paper, theorem, tight
 from privmean.fast.plan.budget import Budget, checked_budget
+from privmean.fast.read.convert import as_table
 from privmean.reference import accountant, ladder_accountant
 from privmean.reference import ladder as reference_ladder
+from privmean.reference.adamean import printed_rounds
 from privmean.reference.arithmetic import FLOAT64
+from privmean.reference.clipped import total as reference_total
+from privmean.reference.covsafe import Pairs
 from privmean.reference.ladder_rungs import Rows
+from privmean.reference.meansafe import meansafe
 from privmean.reference.parameters import NotCoveredError
 from privmean.reference.privmean import privmean_parameters
+from tests.clipped.runs import twin
 from tests.paper.scenes import reference_parameters
 
 HAIR = 2.0**-21
@@ -211,3 +224,110 @@ def test_the_reference_privmean_covers_B_up_to_the_bound_of_theorem_1():
     assert privmean_parameters(n, largest * (1 - 1e-9), 8, delta).n == p.n
     with pytest.raises(NotCoveredError, match="128"):
         privmean_parameters(n, largest * (1 + 1e-9), 8, delta)
+
+
+def test_the_reference_privmean_needs_exactly_enough_groups():
+    n, delta = 2**14, 2.0**-14
+
+    def with_k(k):
+        return privmean_parameters(n, 1e-6, 24 * np.log(3 / delta) / (k - 3.5), delta)
+
+    most = n // (2 * with_k(50).b) - 1
+    assert with_k(most).k == most
+    with pytest.raises(NotCoveredError, match="2b"):
+        with_k(most + 1)
+
+
+def test_the_printed_rounds_double_B_from_d():
+    assert [p.B_c for p in islice(printed_rounds(10**12, 3, 1, 1e-6), 3)] == [3, 6, 12]
+
+
+def test_the_references_refuse_an_odd_table_and_a_false_partition():
+    with pytest.raises(ValueError, match="even"):
+        Pairs(np.zeros((3, 1)))
+    with pytest.raises(ValueError, match="split"):
+        meansafe(np.zeros((2, 1)), np.eye(1), 1, 2, 1, np.array([[0, 0]]), [0], [0], 0, [0])
+
+
+SMALLEST = {"n": 88, "b": 4, "k": 10, "m_2": 9, "B_c": 1, "B_m": 1, "sigma_1": 0.1, "sigma_2": 0.1, "sigma_N": 1e9}
+
+
+def theorem_1_with(**changes):
+    return accountant.theorem_1(replace(privmean_parameters(10**11, 1, 1, 1e-12), **SMALLEST | changes), 1, 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("changes", "hypothesis"),
+    [
+        ({"B_m": 2}, "single B"),
+        ({"sigma_2": 0.2}, "single B"),
+        ({"variant": "E", "k": 22}, "single B"),
+        ({"b": 2}, "b ≥ 4"),
+        ({"k": 11}, "b ≥ 4"),
+        ({"m_2": 9.01}, "k - 1"),
+        ({"sigma_N": 1e-3}, "Gaussian lemma"),
+    ],
+)
+def test_theorem_1_holds_at_its_edges_and_not_beyond(changes, hypothesis):
+    assert theorem_1_with().epsilon > 0
+    with pytest.raises(NotCoveredError, match=hypothesis):
+        theorem_1_with(**changes)
+
+
+def test_theorem_1_charges_the_tail_of_the_pairs_noise_in_three_steps():
+    small, large = (theorem_1_with(sigma_Z=scale, sigma_0=scale, B_c=1e-30, B_m=1e-30, w_c=1) for scale in (1e-3, 0.25))
+    first = np.exp(-1)
+    second = (1 + np.e) * 88 * first / 2
+    assert float(large.delta - small.delta) == pytest.approx(first + second + np.e**2 * first, rel=1e-9)
+
+
+def test_theorem_cs_delta_and_its_exact_arithmetic_terms():
+    shares = {"delta_G": 0.001, "delta_R": 0.02, "delta_T": 0.3}
+    terms = tight_terms({"b": 20, "n": 50_000, "k": 2500}, shares)
+    assert float(terms.guarantee.delta) == pytest.approx(0.321 + 50_000 / 2**18, rel=1e-12)
+    assert float(accountant.chi_squared_quantile(0.05)) == pytest.approx(3.841458820694, rel=1e-10)
+    assert float(accountant.covariance_epsilon(np.log(2), 0.05)) == pytest.approx((np.log(2) + 3.841458820694) / 2)
+    assert float(accountant.noise_shift(100, 24, 0)) == pytest.approx(-np.log(0.6))
+    assert float(accountant.laplace_sum_quantile(3 / (4 * np.e))) == pytest.approx(1)
+    with pytest.raises(NotCoveredError, match="1/4"):
+        accountant.noise_shift(100, 25, 0)
+
+
+@pytest.mark.parametrize(
+    ("changes", "hypothesis"),
+    [
+        ({"variant": "L", "k": 12, "m_2": 0, "w_m": 1}, "k ≥ m_2"),
+        ({"variant": "L", "k": 2499}, "N > b"),
+        ({"k": 2500, "m_2": 2499, "w_m": 1e-99}, "N > b"),
+    ],
+)
+def test_theorem_c_needs_enough_groups_selected_and_left(changes, hypothesis):
+    with pytest.raises(NotCoveredError, match=hypothesis):
+        tight_terms({"n": 50_000, "b": 20, "sigma_Z": 0.01, "sigma_0": 0.01} | changes, {})
+
+
+def test_the_clipped_mean_pays_for_every_draw_that_it_can_make():
+    assert clipped.most_draws(3) == 32 * (3 * 8192 + 1)
+
+
+def test_a_thinned_query_reads_the_references_rows():
+    x = frozen(np.arange(4000.0)[:, None] % 97)
+    query = CellCounts((Window(0, 44, 1023 << 8, 2048),))
+    assert (total_in_block(query, 7, x, 0) == reference_total(twin(query), x, 7)).all()
+
+
+def test_meansafe_goes_on_measuring_groups_while_it_is_only_at_its_limit(monkeypatch):
+    monkeypatch.setattr(fast_meansafe, "_LARGEST_BATCH", 1)
+    x, zeros = np.array([[0.0], [9], [0], [9], [0], [0], [0], [0]]), np.zeros(4)
+    partition, A = FixedPartition(np.arange(8).reshape(4, 2)), Covariance.from_matrix(np.eye(1))
+    assert fast_meansafe.meansafe(as_table(x), A, 16, 4, 1, partition, zeros, zeros, 0, 1, [Fraction(0)]).output is None
+
+
+@pytest.mark.parametrize("m", [1, 2])
+def test_covsafe_follows_a_second_round_without_another_pass(m, monkeypatch):
+    """The pair of size 12 is over the threshold only once the pair of size 20 has gone."""
+    passes, highest_scores = [], fast_covsafe.highest_scores
+    monkeypatch.setattr(fast_covsafe, "highest_scores", lambda *given: passes.append(1) or highest_scores(*given))
+    x = np.concatenate([[20.0, 12.0], np.resize([1.0, -1.0], 1998), np.zeros(2000)])[:, None]
+    result = fast_covsafe.covsafe(as_table(x), 250, m, np.zeros(2000), 0, 0)
+    assert (result.removed.tolist(), result.covariance is None, len(passes)) == ([0, 1], m == 1, 1)
