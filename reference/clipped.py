@@ -160,7 +160,7 @@ def total(query: Query, x: Array, stride: int = 1) -> Array:
 
 def gaussian_step(statistic: Array, bits: int, noise: Array) -> Array:
     """The noisy statistic, exactly, for integer noise in units of 2**-bits."""
-    return statistic.astype(object) + noise.astype(object) * Fraction(1, 2**bits)
+    return np.asarray(statistic.astype(object) + noise.astype(object) * Fraction(1, 2**bits))
 
 
 def estimate(ellipsoid: Ellipsoid, answer: Array) -> Array:

@@ -57,7 +57,7 @@ def peak_bytes(call):
 
 def row(name, x, call, repeats=5):
     cost, floor = seconds(call, repeats), seconds(partial(np.cov, x.T))
-    cells = f"{cost:.2f} | {cost / floor:.2g} | {peak_bytes(call) / x.nbytes:.1%}"
+    cells = f"{cost:.2f} | {cost / floor:.2f} | {peak_bytes(call) / x.nbytes:.1%}"
     print(f"| {name} | {len(x):,} × {x.shape[1]} | {cells} |", flush=True)
 
 
