@@ -6,8 +6,6 @@ from pathlib import Path
 
 import pytest
 
-from privmean.audits.cli import main as audit_command
-
 ROOT = Path(__file__).parents[2]
 LINES = (ROOT / "docs/paper-map.md").read_text(encoding="utf-8").splitlines()
 ROWS = [[cell.strip() for cell in line.split("|")[1:-1]] for line in LINES if line.startswith("| ")][1:]
@@ -18,14 +16,9 @@ def module_of(path):
 
 
 @pytest.mark.parametrize(("statement", "code", "test", "reaches"), ROWS, ids=[row[0] for row in ROWS])
-def test_a_row_is_true(statement, code, test, reaches, capsys):
+def test_a_row_is_true(statement, code, test, reaches):
     assert all((ROOT / path).is_file() for path in re.findall("`(.*?)`", code))
-    name = test.split("`")[1]
-    if test.startswith("audit"):
-        audit_command(["list"])
-        assert name in capsys.readouterr().out.split()
-        return
-    path, function = name.split("::")
+    path, function = test.strip("`").split("::")
     assert getattr(getattr(module_of(path), function), "reaches", None) == (float(reaches) if reaches else None)
 
 
