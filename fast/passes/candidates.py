@@ -31,6 +31,9 @@ class Candidates:
             np.concatenate([self.keys, other.keys]),
         )
 
+    def highest_first(self) -> "Candidates":
+        return self[np.argsort(-self.keys)]
+
 
 def split_largest(keys: Floats, count: int) -> tuple[Ints, Ints]:
     """The places of the `count` largest keys, and of the others."""

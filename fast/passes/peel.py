@@ -12,6 +12,8 @@ from privmean.fast.plan.precision import leverage_error, summation_error
 from privmean.fast.read.table import Table
 
 _FIRST_WORKING_SET = 2048
+# Gross outliers that find no room in the pool swamp the bulk, and cost more passes.
+_MOST_OUTLIERS = 8192
 # Factoring afresh costs about as much as this many rank-one steps.
 _STEPS_PER_FACTORING = 32
 _LOG_SUM_ERROR = 2.0**-41
@@ -32,7 +34,7 @@ class Peel:
         self.depths = np.empty(0)
         """The depths of the peeled rows, in increasing order."""
         with np.errstate(all="ignore"):
-            self.pool = Pool(table, pool_size or 2 * limit)
+            self.pool = Pool(table, pool_size or 2 * limit, pool_size or max(2 * limit, _MOST_OUTLIERS))
             self._strip_columns()
             while len(self._order) < limit and self._depth < top:
                 self._advance()

@@ -7,18 +7,21 @@ from privmean.fast.passes.candidates import Candidates, highest_leverages
 from privmean.fast.passes.frame import Frame
 from privmean.fast.passes.moments import Moments, wide_moments
 from privmean.fast.passes.summary import summarise
-from privmean.fast.read.table import Table
+from privmean.fast.read.table import Table, fold_in_order
+
+_RUN = 512
 
 
 class Pool:
     """Every complete row is in `members` or in the bulk. Members keep their places; new ones are added at the end."""
 
-    def __init__(self, table: Table, size: int) -> None:
+    def __init__(self, table: Table, size: int, most_outliers: int) -> None:
         self._table = table
         self._size = size
-        summary = summarise(table, size, np.empty(0, dtype=np.int64))
+        summary = summarise(table, most_outliers, np.empty(0, dtype=np.int64))
         self.missing = summary.missing
-        self.members = summary.outliers
+        self.members = summary.outliers.highest_first()
+        self._runs: dict[int, tuple[Floats, Moments]] = {}
         self.passes = 1
         self.bulk = summary.bulk
         self._share_left = 1.0
@@ -29,7 +32,9 @@ class Pool:
 
     def moments(self, weights: Floats) -> Moments:
         """The bulk at full weight, and the members at these weights."""
-        return self.bulk + wide_moments(self.members.rows, weights)
+        starts = range(0, max(len(weights), 1), _RUN)
+        runs = (self._run_moments(start, weights[start : start + _RUN]) for start in starts)
+        return self.bulk + fold_in_order(runs, Moments.__add__)
 
     def bulk_ceiling(self, frame: Frame) -> float:
         """A bound on the leverage of every row of the bulk, under moments that include it."""
@@ -53,8 +58,14 @@ class Pool:
         self._take_from_bulk(highest)
         self._size *= 2
 
+    def _run_moments(self, start: int, weights: Floats) -> Moments:
+        """Members are stored roughly in the order of their peeling, so few runs change from one call to the next."""
+        if start not in self._runs or not np.array_equal(self._runs[start][0], weights):
+            self._runs[start] = weights.copy(), wide_moments(self.members.rows[start : start + _RUN], weights)
+        return self._runs[start][1]
+
     def _take_from_bulk(self, rows: Candidates) -> None:
-        self.members += rows
+        self.members += rows.highest_first()
         taken = wide_moments(rows.rows)
         self._share_left *= 1 - min(Frame(self.bulk).largest_share(taken), 1.0)
         if self._share_left >= 0.5:
@@ -63,7 +74,7 @@ class Pool:
         # Subtraction would cancel the digits that some direction needs, so sum what is left afresh.
         summary = summarise(self._table, self._size, self._member_indices())
         self.passes += 1
-        self.members += summary.outliers
+        self.members += summary.outliers.highest_first()
         self.bulk, self._share_left, self._is_bulk_fresh = summary.bulk, 1.0, True
 
     def _member_indices(self) -> Ints:

@@ -19,8 +19,9 @@ from privmean.fast.read.table import Table
 
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 _PILOT_TRIM = 64.0
+_PILOT_REFITS = 3
 _PILOT_RIDGE = 2.0**-42
-_GROSS_NORM_PER_COLUMN = 1024.0
+_GROSS_NORM_PER_COLUMN = 16.0
 _MAX_CANCELLATION = 8.0
 # Whitening by this sends any non-zero value in a column that the pilot saw as zero far beyond the gross norm.
 _EMPTY_COLUMN_VARIANCE = 2.0**-400
@@ -83,15 +84,27 @@ def _with_few_outliers(summary: Summary, max_outliers: int) -> Summary:
 
 
 def _fit_pilot(block: Floats) -> _Pilot:
-    """Whiten by the covariance of a few evenly scattered rows, without those that are extreme in some column."""
+    """Whiten by the covariance of a few evenly scattered rows, without those that are extreme in some direction."""
     d = block.shape[1]
     size = max(256, 6 * d)
     sample = block if len(block) <= size else block[(np.arange(size) * _GOLDEN_RATIO % 1 * len(block)).astype(np.int64)]
     sample = sample[np.isfinite(sample).all(axis=1)]
     if len(sample):
         sample = sample[_is_ordinary(sample)]
-    if not len(sample):
-        sample = np.zeros((1, d))
+    pilot = _whitening(sample if len(sample) else np.zeros((1, d)))
+    for _ in range(_PILOT_REFITS):
+        # A row that makes up most of some direction would hide the block's other outliers in it.
+        images = (sample * scales_of(pilot.exponents) - pilot.centre) @ pilot.transform[1:, 1:].T
+        is_dominant = np.einsum("ja,ja->j", images, images) > max(len(sample) / 3, 2 * d)
+        if not is_dominant.any() or is_dominant.all():
+            break
+        sample = sample[~is_dominant]
+        pilot = _whitening(sample)
+    return pilot
+
+
+def _whitening(sample: Floats) -> _Pilot:
+    d = sample.shape[1]
     exponents = exponents_of(np.abs(sample).max(axis=0))
     sample = sample * scales_of(exponents)
     centre = sample[0] + (sample - sample[0]).mean(axis=0)

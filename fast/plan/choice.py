@@ -42,4 +42,5 @@ def choose_route(n: int, d: int, budget: Budget) -> Route:
         return Route(clipped_noise)
     # The selection keeps the ladder on rows about as tame as Gaussian ones, and hands over where it would prune much.
     rival_cost = max(clipped.expected_noise(n, d, menu.remaining), _LADDER_PREFERENCE * ladder_noise)
-    return Route(ladder_noise, menu, float(log_prior_of(np.array(rival_cost), n, budget)))
+    rival_log_prior = float(log_prior_of(np.array(rival_cost), n, budget))
+    return Route(ladder_noise, menu.beside(rival_log_prior), rival_log_prior)

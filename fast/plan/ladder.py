@@ -15,6 +15,8 @@ ACCEPT_BITS = 320
 _ROUND_UP = 1 + 2.0**-30
 _DECLINE_AT_SCORE_ZERO = 0.002
 _LEAST_TEST_SHARE, _MOST_TEST_SHARE = 0.05, 0.8
+# Of the depth that the test leaves, the share over which the weights may rise.
+_LEAST_RAMP, MOST_RAMP = 0.3, 0.8
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,7 @@ def _search(
     K = _test_length(epsilon_1, delta)
     eta = leverage_error(d)
     h_1_inverse = (1 - eta) * (u - K * spacing) - N - K
-    J = np.maximum(np.floor(h_1_inverse / spacing * grid(0.3, 0.8, 4)[:, None]), 1)
+    J = np.maximum(np.floor(h_1_inverse / spacing * grid(_LEAST_RAMP, MOST_RAMP, 4)[:, None]), 1)
     # A pure Gaussian's best order is about 2·log(1/δ)/ε; the covariance term pulls it lower.
     alpha = 1 + (1 - math.log(delta)) / epsilon_2 * grid(0.25, 2.5, 8)
     h_inverse = (1 - eta) * (u - (K + J - 1) * spacing) - N - K

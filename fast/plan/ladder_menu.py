@@ -1,7 +1,7 @@
 """The public list from which the ladder mean picks (u, N, M) privately, and what it promises on Gaussian rows."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from statistics import NormalDist
 
@@ -9,12 +9,13 @@ import numpy as np
 
 from privmean.fast.arrays import Bools, Floats, Ints
 from privmean.fast.plan.budget import Budget
-from privmean.fast.plan.ladder import LadderParameters, calibrate, noise_ratios, range_of_K, rung_spacing
+from privmean.fast.plan.ladder import MOST_RAMP, LadderParameters, calibrate, noise_ratios, range_of_K, rung_spacing
 from privmean.fast.plan.least_rows import least_rows, refusal
 
 SELECTION_SHARE = 0.22
 _MARGIN_NATS = 1.5
 _HOPELESS_PICK = 0.002
+_OUTCLASSED_NATS = 5.0
 _SLACKS = (0, 25, 50, 100, 200, 400, 800, 1600)
 # Beyond this u the noise is a small part of the sampling error, and deeper rungs only cost time.
 _DEEPEST = 2.0**15
@@ -47,8 +48,10 @@ class Menu:
 
     @property
     def floor(self) -> int:
-        """A depth below every rung that can run, since a calibration needs its last rung above N + K."""
-        return self.margin + range_of_K(self.remaining)[0]
+        """A depth below every rung that can run: the last is above N + K, and above what its ramp leaves of u."""
+        least_K, largest_K = range_of_K(self.remaining)
+        below_ramps = (1 - MOST_RAMP) * (self.u - (self.margin + largest_K) * self.spacing)
+        return max(self.margin + least_K, int(below_ramps.min()))
 
     @property
     def rows_to_peel(self) -> int:
@@ -60,6 +63,26 @@ class Menu:
         spacing = float(self.spacing[i])
         u, N, M = float(self.u[i]) - self.margin * spacing, int(self.N[i]) + self.margin, int(self.M[k]) + self.margin
         return calibrate(self.n, self.d, u, spacing, N, M, self.remaining)
+
+    def beside(self, rival_log_prior: float) -> "Menu":
+        """Without the entries that would hardly ever be picked over this rival, which makes the peel shorter."""
+        least = min(rival_log_prior, self.log_prior.max()) - _OUTCLASSED_NATS
+        kept = self.log_prior >= least
+        return replace(
+            self,
+            score_cap=_score_cap(self.log_prior[kept], least, self.selection_epsilon),
+            u=self.u[kept],
+            N=self.N[kept],
+            noise=self.noise[kept],
+            log_prior=self.log_prior[kept],
+            allowed=self.allowed[kept],
+        )
+
+
+def _score_cap(log_prior: Floats, least_log_prior: float, selection_epsilon: float) -> int:
+    """A score at which all entries together are unlikely to be picked over the least favoured option."""
+    spread = float(np.logaddexp.reduce(log_prior)) - least_log_prior
+    return math.ceil(2 / selection_epsilon * (spread - math.log(_HOPELESS_PICK)))
 
 
 def log_prior_of(cost: Floats, n: int, budget: Budget) -> Floats:
@@ -91,7 +114,6 @@ def find_menu(n: int, d: int, budget: Budget) -> Menu | None:
     u, N, noise = u[useful], N[useful], noise[useful]
     # The second term stands for the bias of pruning N rows.
     log_prior = log_prior_of(np.sqrt(noise**2 + N**2 / (4 * u * d)), n, budget)
-    spread = np.logaddexp.reduce(log_prior) - log_prior.min()
     complete = np.ceil(n * 2.0 ** (-_MISSING_STEPS / 8)).astype(np.int64)
     return Menu(
         n=n,
@@ -99,7 +121,7 @@ def find_menu(n: int, d: int, budget: Budget) -> Menu | None:
         selection_epsilon=selection_epsilon,
         remaining=remaining,
         margin=margin,
-        score_cap=math.ceil(2 / selection_epsilon * (spread - math.log(_HOPELESS_PICK))),
+        score_cap=_score_cap(log_prior, log_prior.min(), selection_epsilon),
         u=u,
         N=N,
         noise=noise,

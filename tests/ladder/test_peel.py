@@ -147,6 +147,13 @@ def test_ordinary_rows_take_two_passes():
     assert Peel(in_blocks(x), 30.0, len(x) / 6, 500).pool.passes == 2
 
 
+def test_outliers_that_get_into_a_blocks_pilot_cost_no_more_passes():
+    rng = np.random.default_rng(2)
+    x = rng.normal(size=(200_000, 8))
+    x[rng.choice(len(x), 400, replace=False)] = 20 * 1.002 ** np.arange(400)[:, None] * np.ones(8)
+    assert Peel(in_blocks(x, 20_000), 300.0, 5000.0, 150).pool.passes == 2
+
+
 @pytest.mark.parametrize("along", [np.array([1.0, 0.0]), np.array([1.0, 1.0])])
 def test_a_cascade_over_all_floats_takes_few_passes(along):
     x = np.random.default_rng(3).normal(size=(4000, 2)) * 1e-305

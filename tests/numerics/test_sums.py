@@ -144,7 +144,7 @@ def test_the_float64_gram_matrix_is_exactly_symmetric(d):
 
 @given(hostile_tables(st.integers(30, 150), 3), st.integers(1, 12), st.integers(0, 3))
 def test_the_bulk_keeps_its_digits_as_rows_move_to_the_pool(x, size, extensions):
-    pool, rows = Pool(in_blocks(x, 64), size), precise_rows(x)
+    pool, rows = Pool(in_blocks(x, 64), size, size), precise_rows(x)
     for _ in range(extensions):
         pool.extend(pool.moments(np.ones(len(pool.members))))
     in_bulk = rows.complete.copy()
