@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from privmean.reference import ladder
+from privmean.reference import clipped, ladder
 from privmean.reference.adamean import adamean_rounds
 from privmean.reference.arithmetic import Multiprecision
 from privmean.reference.parameters import Noise, Parameters
@@ -24,6 +24,8 @@ FORMAT = {
     "parameters": "Algorithm 4's parameters with the errata applied, for a total budget (epsilon, delta).",
     "adamean": "B and sigma_N in each covered round of Algorithm 5 with the errata applied.",
     "ladder": "Steps 1 to 4 of docs/proofs/ladder.md with spacing 1 and no blur. `output` uses the Cholesky root.",
+    "clipped": "The clipped mean's five queries (docs/proofs/clipped.md), with the fields of their classes in "
+    "reference/clipped.py. Each total is flattened, and given as the [place, value] of its non-zero entries.",
 }
 
 
@@ -109,6 +111,28 @@ def ladder_vectors(n=120):
         yield {"name": name, "x": x.tolist(), "u": 20.0, "N": 8, **given, "uniform": 0.25, "z": z, **answers}
 
 
+def clipped_vectors(n=24):
+    windows, centres, limits = [[0, 2**52, 1020, 24], [1, 2**50, -4112, 40]], [10, -7], [1.5, 5]
+    ball = {"columns": [0, 1], "scales": [1, 0.5], "centre": [10, -3.5], "whitener": [[0.4, 0], [-4.5, 3]]}
+    ellipsoid, edges, least = clipped.Ellipsoid(**ball, ar=MP), [0.1, 0.3, 1, 1000], 0.3
+    queries = [
+        clipped.CellCounts(windows),
+        clipped.OutlierCounts(np.array(centres), np.array(limits)),
+        clipped.NormCounts(ellipsoid, np.array(edges)),
+        clipped.ClippedMoments(ellipsoid, least),
+        clipped.ClippedSum(ellipsoid),
+    ]
+    given = {"windows": windows, "centres": centres, "limits": limits, "ellipsoid": ball, "edges": edges}
+    for name, x in tables(n).items():
+        totals = {type(query).__name__: non_zero(clipped.total(query, x)) for query in queries}
+        answers = {"squared_sensitivities": [query.squared_sensitivity() for query in queries], "totals": totals}
+        yield {"name": name, "x": x.tolist(), **given, "least_squared_length": least, **answers}
+
+
+def non_zero(total):
+    return [[place, int(value)] for place, value in enumerate(total.ravel()) if value]
+
+
 def document():
     """JSON with one vector a line."""
     kinds = {
@@ -117,6 +141,7 @@ def document():
         "parameters": parameter_vectors,
         "adamean": adamean_vectors,
         "ladder": ladder_vectors,
+        "clipped": clipped_vectors,
     }
     lists = [f'"{kind}": [\n' + ",\n".join(map(json.dumps, make())) + "\n]" for kind, make in kinds.items()]
     return "{\n" + ",\n".join([f'"format": {json.dumps(FORMAT, indent=1, ensure_ascii=False)}', *lists]) + "\n}\n"

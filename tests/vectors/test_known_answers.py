@@ -12,6 +12,8 @@ from privmean.fast.cores import privmean as fast_core
 from privmean.fast.cores.ladder import ladder
 from privmean.fast.cores.topk import topk
 from privmean.fast.noise.partition import FixedPartition
+from privmean.fast.passes import clipped
+from privmean.fast.passes.moments import frozen
 from privmean.fast.passes.peel import Peel
 from privmean.fast.plan import paper
 from privmean.fast.plan.budget import Budget
@@ -21,7 +23,7 @@ from privmean.reference.parameters import Noise, Parameters
 from privmean.reference.privmean import covsafe_then_meansafe
 from tests.paper.comparisons import root_of
 from tests.paper.scenes import make_scene, reference_parameters
-from tests.vectors.generate import PATH, document
+from tests.vectors.generate import PATH, document, non_zero
 
 VECTORS = json.loads(PATH.read_text(encoding="utf-8"))
 
@@ -104,3 +106,20 @@ def test_fast_ladder(vector):
     transcript = ladder(peel, parameters, int(vector["uniform"] * 2**ACCEPT_BITS), [*map(Fraction, vector["z"])])
     assert transcript.score == vector["score"]
     assert_matches(transcript.output, vector["output"])
+
+
+@each("clipped")
+def test_fast_clipped_queries(vector):
+    given = {key: np.array(value, dtype=float) for key, value in vector["ellipsoid"].items()}
+    ball = clipped.Ball(**given | {"columns": np.array(vector["ellipsoid"]["columns"])})
+    windows = tuple(clipped.Window(k, step.bit_length() - 1, *span) for k, step, *span in vector["windows"])
+    queries = [
+        clipped.CellCounts(windows),
+        clipped.OutlierCounts(*(np.array(vector[key], dtype=float) for key in ("centres", "limits"))),
+        clipped.NormCounts(ball, np.array(vector["edges"])),
+        clipped.ClippedMoments(ball, vector["least_squared_length"]),
+        clipped.ClippedSum(ball),
+    ]
+    rows = frozen(np.array(vector["x"]))
+    assert {type(query).__name__: non_zero(query.total(rows)) for query in queries} == vector["totals"]
+    assert [query.squared_sensitivity for query in queries] == vector["squared_sensitivities"]
