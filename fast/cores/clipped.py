@@ -18,10 +18,12 @@ from privmean.fast.read.table import Table
 # Of what is left, for the histogram that sets the last radius.
 _RADIUS_SHARE = 0.04
 # Each column's far rows are brought within this multiple of an ordinary row's length.
-_FAR_ROW_LENGTH = 1.5
+_FAR_ROW_LENGTH = 1.25
 _CLOSE_FIT = 1.6
 # Rows beyond this many standard deviations make the shape harder to find, so more rows are read for it.
-_HEAVY_TAIL, _HEAVY_TAIL_EFFORT = 8.0, 3
+_HEAVY_TAIL, _HEAVY_TAIL_EFFORT = 8.0, 2
+# The outermost rows are few, so the search for them reads this many times more rows than the others.
+_EDGE_EFFORT = 12
 
 
 @dataclass(frozen=True)
@@ -44,13 +46,14 @@ def clipped(table: Table, mu: float, noise: Noise) -> ClippedResult:
     mean, noise_scale, noise_ratio = columns.centres.copy(), np.zeros(table.d), 0.0
     if columns.deviations.any():
         if (columns.reaches > _HEAVY_TAIL * columns.deviations).any():
-            stride = max(stride // _HEAVY_TAIL_EFFORT, 1)
-        spread = whiten(ledger.thinned(stride), columns)
+            stride = math.ceil(stride / _HEAVY_TAIL_EFFORT)
+        spread = whiten(ledger.thinned(stride), columns, in_a_hurry=stride > 1)
         varying, scales = spread.columns, spread.scales
         ordinary_length = math.sqrt(len(varying)) + 1
         shape = spread.stretched(columns.reaches[varying] * scales / (_FAR_ROW_LENGTH * ordinary_length))
         # On a large table a closer fit is worth its passes only where the ellipsoid is far off.
-        shape = enclose(ledger, shape, columns.complete_rows, _CLOSE_FIT * ordinary_length if stride > 1 else 0.0)
+        good_enough = _CLOSE_FIT * ordinary_length if stride > 1 else 0.0
+        shape = enclose(ledger.thinned(math.ceil(stride / _EDGE_EFFORT)), shape, columns.complete_rows, good_enough)
         centre, noise_root, rows = _last_mean(ledger, shape, columns.complete_rows)
         mean[varying], noise_scale[varying] = centre / scales, np.linalg.norm(noise_root, axis=1) / scales
         noise_ratio = float(np.linalg.norm(np.linalg.solve(spread.root, noise_root)) * math.sqrt(rows / len(varying)))

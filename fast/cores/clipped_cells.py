@@ -43,11 +43,14 @@ def best_run(scores: Floats, log_prior: Floats, nats_per_cell: float = 0.25) -> 
 
     Few columns span many octaves, so by default each cell of a run must earn its place.
     """
-    best, run = _LEAST_EVIDENCE, np.empty(0, dtype=np.int64)
+    best, run, likeliest = _LEAST_EVIDENCE, np.empty(0, dtype=np.int64), log_prior.max()
     for first, stride, widths in ((0, 1, (1, 3, 5, 7, 11)), (1, 2, _RUN_WIDTHS)):
         sums = np.concatenate([[0.0], np.cumsum(scores[first::stride])])
         for width in (width for width in widths if width < len(sums)):
-            evidence = np.maximum(sums[width:] - sums[:-width], 0) ** 2 / (2 * width)
+            totals = sums[width:] - sums[:-width]
+            if max(totals.max(), 0) ** 2 / (2 * width) + likeliest - nats_per_cell * width <= best:
+                continue
+            evidence = np.maximum(totals, 0) ** 2 / (2 * width)
             evidence += log_prior[first::stride][width // 2 :][: len(evidence)] - nats_per_cell * width
             start = int(np.argmax(evidence))
             if evidence[start] > best:

@@ -5,6 +5,7 @@ Privacy rests on this file and on the queries' sensitivities. Whatever chooses t
 
 import copy
 import math
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -45,6 +46,7 @@ class Ledger:
         self.n, self.d = table.n, table.d
         self.transcript: list[Answer] = []
         self._table, self._mu, self._noise, self._stride = table, mu, noise, 1
+        self._last_total: dict[bytes, Ints] = {}
 
     def thinned(self, stride: int) -> "Ledger":
         """Draws on the same budget, but reads one row in `stride` and scales its answers up to the whole table."""
@@ -72,12 +74,21 @@ class Ledger:
         while variance * 4**bits < MIN_GAUSSIAN_SCALE**2:
             bits += 1
         scale = math.isqrt(math.ceil(variance * 4**bits)) + 1
-        total = self._table.map_reduce(partial(total_in_block, query, self._stride), np.add)
+        total = self._total(query)
         # The quotient and remainder of the exact noisy sum, which could itself overflow.
         whole, part = np.divmod(self._noise(scale, total.size).reshape(total.shape), 1 << bits)
         values = self._stride * ((total + whole) + part / (1 << bits))
         self.transcript.append(Answer(query, self._stride, spent, bits, scale, values))
         return self.transcript[-1]
+
+    def _total(self, query: Query) -> Ints:
+        """A query that is asked twice running costs one pass. It is paid for, and gets fresh noise, both times."""
+        task = partial(total_in_block, query, self._stride)
+        key = pickle.dumps(task)
+        if key not in self._last_total:
+            self._last_total.clear()
+            self._last_total[key] = self._table.map_reduce(task, np.add)
+        return self._last_total[key]
 
     def _exact_unspent(self) -> Fraction:
         return Fraction(1) - sum(answer.share for answer in self.transcript)

@@ -16,7 +16,7 @@ _TYPICAL_TAIL_POWER = 3.0
 # Even after a steep drop, a tail this faint may be hiding in the noise.
 _UNSEEN_SCORE = 0.4
 # How far the rows that are clipped point the same way, in one column. Their bias adds up to that extent.
-_COHERENCE = 0.6
+_COHERENCE = 0.5
 # For `enclose`. Shares are of μ², for each round.
 _ROUNDS = 3
 _LEAST_SHARE, _MOST_SHARE, _HISTOGRAM_SHARE = 0.015, 0.04, 0.005

@@ -10,19 +10,25 @@ from privmean.fast.cores.clipped_columns import Columns
 from privmean.fast.cores.clipped_ledger import Ledger
 from privmean.fast.passes.clipped import MOMENT_GRID, MOMENT_LAST, Ball, ClippedMoments
 
-_MOST_ROUNDS = 8
+# Each round shrinks a thin direction by a factor, so many cheap rounds reach further than a few precise ones.
+_MOST_ROUNDS = 16
 # The ellipsoid's shortest axis over its longest, which keeps the whitener well conditioned.
 _THINNEST = 2.0**-24
 # Shares of μ²: of one round, and of all the rounds. The two upper limits apply to what is still unspent.
-_LEAST_SHARE, _MOST_SHARE, _MOST_TOTAL_SHARE = 0.01, 0.12, 0.6
+_LEAST_SHARE, _MOST_SHARE, _MOST_TOTAL_SHARE = 0.015, 0.06, 0.62
 # Errors are those of a whitened covariance, in the operator norm.
-_WANTED_ERROR, _HOPELESS_ERROR = 0.03, 1.0
+_WANTED_ERROR, _HOPELESS_ERROR = 0.05, 1.0
 # The radius is as wide as these allow, which keeps heavy tails in view; a tighter one collapses onto the bulk.
-_FIRST_ERROR, _LATER_ERROR = 0.05, 0.1
+_FIRST_ERROR, _LATER_ERROR = 0.12, 0.25
+# A smaller error needs fewer rounds, which on a large table are slow.
+_HURRIED_ERROR_FACTOR = 0.4
 # In multiples of a row's typical length.
-_LEAST_RADIUS, _MOST_RADIUS = 1.3, 30.0
+_LEAST_RADIUS, _MOST_RADIUS = 1.12, 30.0
 # A variance is never taken to be below its noise, and counts as resolved at a multiple of that floor.
-_FLOOR_PER_ERROR, _RESOLVED_FLOORS = 0.7, 2.0
+_FLOOR_PER_ERROR, _RESOLVED_FLOORS = 0.6, 2.0
+# With few columns that floor is low, and noise alone would often lift a thin direction over it.
+_RESOLVED_ERRORS, _SURELY_RESOLVED = 5.0, 0.6
+_HELD_OPEN = 1.2
 _SETTLED_SHIFT = 0.02
 # Priors for shrinking the noisy moments.
 _LEAST_SHIFT, _LEAST_VARIANCE_SPREAD = 0.1, 0.3
@@ -50,13 +56,19 @@ class Shape:
         return replace(self, centre=self.centre + self.root @ shift, root=root)
 
     def stretched(self, deviations: Floats) -> "Shape":
-        """Widened until no column's deviation is below these, along the regression on it, which keeps relations."""
-        factor = np.eye(len(self.root))
-        for row, deviation in zip(self.root, deviations, strict=True):
-            direction = row @ factor
-            length = np.linalg.norm(direction)
-            if length < deviation:
-                factor = factor + (deviation / length - 1) * np.outer(factor @ direction, direction) / length**2
+        """Widened to hold the point at each of these deviations along the regression on its column.
+
+        That keeps relations between columns, and a direction that several columns share is widened only once.
+        """
+        points = self.root * (deviations / np.sum(self.root**2, axis=1))[:, None]
+        factor, inverse = np.eye(len(points)), np.eye(len(points))
+        for point in points[np.argsort(-np.linalg.norm(points, axis=1))]:
+            image = inverse @ point
+            length = np.linalg.norm(image)
+            if length > 1:
+                unit = image / length
+                factor += (length - 1) * np.outer(factor @ unit, unit)
+                inverse += (1 / length - 1) * np.outer(unit, unit @ inverse)
         return self.moved(np.zeros(len(factor)), factor)
 
 
@@ -92,7 +104,7 @@ def _first_shape(columns: Columns) -> Shape:
     return Shape(varying, scales, columns.centres[varying] * scales, np.diag(deviations[varying] * scales))
 
 
-def whiten(ledger: Ledger, columns: Columns) -> Shape:
+def whiten(ledger: Ledger, columns: Columns, in_a_hurry: bool) -> Shape:
     """Refine the shape until no direction is too thin for the noise to resolve, or the rounds' budget is spent."""
     shape, rows = _first_shape(columns), columns.complete_rows
     d, trace = len(shape.columns), float(len(shape.columns))
@@ -103,10 +115,8 @@ def whiten(ledger: Ledger, columns: Columns) -> Shape:
     )
     reserve = (1 - _MOST_TOTAL_SHARE) * ledger.unspent
     for step in range(_MOST_ROUNDS):
-        squared_radius = min(
-            max((_LATER_ERROR if step else _FIRST_ERROR) * math.sqrt(share) / (noise_level * d), _LEAST_RADIUS**2),
-            _MOST_RADIUS**2,
-        )
+        allowed = (_LATER_ERROR if step else _FIRST_ERROR) * (_HURRIED_ERROR_FACTOR if in_a_hurry else 1)
+        squared_radius = min(max(allowed * math.sqrt(share) / (noise_level * d), _LEAST_RADIUS**2), _MOST_RADIUS**2)
         moments = ask_moments(ledger, shape, math.sqrt(squared_radius * trace), share)
         shift = _shrunk(moments.first / rows, moments.first_noise / rows)
         covariance, error = _denoised(moments.second / rows - np.outer(shift, shift), moments.second_noise / rows)
@@ -114,14 +124,16 @@ def whiten(ledger: Ledger, columns: Columns) -> Shape:
         floor = _FLOOR_PER_ERROR * math.sqrt(d) * error
         kept = (values + np.sqrt(values**2 + 4 * floor**2)) / 2
         kept = np.maximum(kept, floor)
-        shape = shape.moved(shift, axes * np.sqrt(kept)).stretched(tails)
+        before, shape = shape.root, shape.moved(shift, axes * np.sqrt(kept)).stretched(tails)
         trace = float(np.sum(np.clip(values / kept, 0.5, 1)))
-        thin = values < _RESOLVED_FLOORS * floor
+        thin = values < max(_RESOLVED_FLOORS * floor, min(_RESOLVED_ERRORS * error, _SURELY_RESOLVED))
         lengths = np.linalg.svd(shape.root, compute_uv=False)
         settled = np.sum(lengths < 4 * _THINNEST * lengths[0])
         # Clipping about a centre that is off bends the rows, which can hide a thin direction.
         was_centred = shift @ shift < _SETTLED_SHIFT + 2 * d * (moments.first_noise / rows) ** 2
-        if thin.sum() <= settled and was_centred:
+        # A direction that a column's far rows keep open looks thin in every round, and yet does not shrink.
+        is_held_open = np.linalg.norm(np.linalg.solve(before, shape.root), -2) ** 2 > _HELD_OPEN * math.sqrt(floor)
+        if (thin.sum() <= settled or is_held_open) and was_centred:
             break
         is_all_noise = noise_level * d * _LEAST_RADIUS**2 / math.sqrt(share) > _HOPELESS_ERROR and values[-1] < 2.5
         if is_all_noise or ledger.unspent - share < reserve:

@@ -110,7 +110,7 @@ class Ball:
 
     @property
     def arrays(self) -> tuple[Ints, Floats, Floats, Floats]:
-        return self.columns, self.scales, self.centre, self.whitener
+        return self.columns, self.scales, self.centre, np.tril(self.whitener)
 
     def longest(self, grid: int) -> int:
         """A bound on the length of a clipped image after it is rounded to the grid."""
@@ -129,9 +129,9 @@ class NormCounts(Query):
         return 2
 
     def total(self, rows: Floats) -> Ints:
-        norms = kernels.squared_norms(rows, *self.ball.arrays)
-        cells = np.searchsorted(self.edges, norms[norms < np.inf], side="right")
-        return np.bincount(cells, minlength=len(self.edges) + 1)
+        counts = np.zeros(len(self.edges) + 1, dtype=np.int64)
+        kernels.count_norms(kernels.squared_norms(rows, *self.ball.arrays), self.edges, counts)
+        return counts
 
 
 @dataclass(frozen=True)

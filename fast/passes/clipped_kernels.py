@@ -8,6 +8,7 @@ import numpy as np
 
 from privmean.fast.arrays import Floats, Ints
 from privmean.fast.passes.jit import kernel, summing_kernel
+from privmean.fast.passes.products import add_lower_gram, lower_product, padded
 from privmean.fast.passes.tiles import TILE
 
 OCTAVE_SHIFT = 52
@@ -16,6 +17,9 @@ OUTLIER_WEIGHT = 2**10
 _MAGNITUDE = 2**63 - 1
 _INFINITY = 2047 << OCTAVE_SHIFT
 _LARGEST_CELL = 2.0**100
+_LEADING_SHIFT = OCTAVE_SHIFT - 6
+# So few rows' sums are integers under 2**53, which float64 adds exactly in any order.
+_EXACT_ROWS = 1024 * TILE
 
 
 @kernel
@@ -66,47 +70,67 @@ def count_outliers(rows: Floats, bits: Ints, centres: Floats, limits: Floats, co
 
 
 @kernel
-def whiten(
-    rows: Floats, columns: Ints, scales: Floats, centre: Floats, whitener: Floats, images: Floats, norms: Floats
+def _whiten(
+    rows: Floats,
+    columns: Ints,
+    scales: Floats,
+    centre: Floats,
+    lower: Floats,
+    offsets: Floats,
+    images: Floats,
+    norms: Floats,
 ) -> None:
-    """Fill the columns of `images` with whitener·(scales·row - centre), and `norms` with their squared lengths.
+    """Fill the columns of `images` with lower·(scales·row - centre), and `norms` with their squared lengths.
 
-    Only the lower triangle of `whitener` is read. A missing row gets the norm NaN.
+    A missing row, and a place past the last row, gets the norm NaN. The padding of `offsets` must be zero.
     """
-    size, d = len(rows), len(columns)
-    for j in range(size):
-        norms[j] = 0.0
-    for k in range(rows.shape[1]):
-        for j in range(size):
-            norms[j] += 0.0 * rows[j, k]
-    for k in range(d):
-        column, scale, offset, image = columns[k], scales[k], centre[k], images[k]
-        for j in range(size):
-            image[j] = min(max(rows[j, column] * scale - offset, -_LARGEST_CELL), _LARGEST_CELL)
-    # From the last coordinate down, so that each is overwritten only when no other needs it.
-    for a in range(d - 1, -1, -1):
-        image, w = images[a], whitener[a, a]
-        for j in range(size):
-            image[j] *= w
-        for b in range(0, a - 3, 4):
-            w0, w1, w2, w3 = whitener[a, b], whitener[a, b + 1], whitener[a, b + 2], whitener[a, b + 3]
-            z0, z1, z2, z3 = images[b], images[b + 1], images[b + 2], images[b + 3]
-            for j in range(size):
-                image[j] += (w0 * z0[j] + w1 * z1[j]) + (w2 * z2[j] + w3 * z3[j])
-        for b in range(a - a % 4, a):
-            w0, z0 = whitener[a, b], images[b]
-            for j in range(size):
-                image[j] += w0 * z0[j]
-        for j in range(size):
+    for j in range(len(rows)):
+        for k in range(len(columns)):
+            offsets[k, j] = rows[j, np.uint64(columns[k])]
+    for k in range(len(columns)):
+        scale, middle, offset = scales[k], centre[k], offsets[k]
+        for j in range(len(rows)):
+            offset[j] = min(max(offset[j] * scale - middle, -_LARGEST_CELL), _LARGEST_CELL)
+    lower_product(lower, offsets, images)
+    for j in range(TILE):
+        norms[j] = 0.0 if j < len(rows) else np.nan
+    for a in range(len(columns)):
+        image = images[a]
+        for j in range(TILE):
             norms[j] += image[j] * image[j]
+    bits = rows.view(np.int64)
+    if not _is_complete(bits.reshape(1, bits.size), 0):
+        for j in range(len(rows)):
+            if not _is_complete(bits, j):
+                norms[j] = np.nan
 
 
 @kernel
 def squared_norms(rows: Floats, columns: Ints, scales: Floats, centre: Floats, whitener: Floats) -> Floats:
-    images, norms = np.empty((len(columns), TILE)), np.empty(len(rows))
+    lower = padded(whitener)
+    offsets, images = np.zeros((len(lower), TILE)), np.empty((len(lower), TILE))
+    norms = np.empty(len(rows) + TILE)
     for start in range(0, len(rows), TILE):
-        whiten(rows[start : start + TILE], columns, scales, centre, whitener, images, norms[start:])
-    return norms
+        _whiten(rows[start : start + TILE], columns, scales, centre, lower, offsets, images, norms[start:])
+    return norms[: len(rows)]
+
+
+@kernel
+def count_norms(norms: Floats, edges: Floats, counts: Ints) -> None:
+    """Add each finite norm to the cell numbered by how many of the increasing, positive `edges` it reaches."""
+    # A float's leading bits find its cell to within a step or two, several times sooner than a binary search.
+    keys, edge_keys = norms.view(np.int64), edges.view(np.int64) >> _LEADING_SHIFT
+    least, most = edge_keys[0], edge_keys[-1]
+    first_cells = np.zeros(most - least + 2, dtype=np.int64)
+    for cell in range(len(edges)):
+        for key in range(edge_keys[cell] - least + 1, len(first_cells)):
+            first_cells[key] += 1
+    for j in range(len(norms)):
+        if norms[j] < np.inf:
+            cell = first_cells[np.uint64(min(max(keys[j] >> _LEADING_SHIFT, least), most) - least)]
+            while cell < len(edges) and edges[cell] <= norms[j]:
+                cell += 1
+            counts[cell] += 1
 
 
 @kernel
@@ -125,33 +149,63 @@ def clipped_products(
 
     Where `sums` has a single row, add v itself. Rows that are missing, or of squared length below `least_norm`, add 0.
     """
-    d = len(columns)
-    images, norms, products = np.empty((d + 1, TILE)), np.empty(TILE), np.empty((d + 1, d + 1))
-    for start in range(0, len(rows), TILE):
-        tile = rows[start : start + TILE]
-        whiten(tile, columns, scales, centre, whitener, images, norms)
+    d, lower = len(columns), padded(whitener)
+    size = d + 3 - d % 3
+    offsets, images, norms = np.zeros((len(lower), TILE)), np.zeros((size, TILE)), np.empty(TILE)
+    for first in range(0, len(rows), _EXACT_ROWS):
+        totals = np.zeros((size, size))
+        for start in range(first, min(first + _EXACT_ROWS, len(rows)), TILE):
+            _whiten(rows[start : start + TILE], columns, scales, centre, lower, offsets, images, norms)
+            if len(sums) > 1 and _add_if_few(images, norms, d, least_norm, grid, last, totals):
+                continue
+            _clip_and_round(images, norms, d, least_norm, grid, last)
+            if len(sums) > 1:
+                add_lower_gram(images, totals)
+            else:
+                for a in range(d + 1):
+                    totals[a, 0] += _total(images[a])
+        for a in range(len(sums)):
+            for b in range(d + 1):
+                sums[a, b] += int(totals[max(a, b), min(a, b)])
+
+
+@kernel
+def _add_if_few(
+    images: Floats, norms: Floats, d: int, least_norm: float, grid: float, last: float, totals: Floats
+) -> bool:
+    """Where few of a tile's rows count, add them one by one, with the same roundings as `_clip_and_round`."""
+    counted = 0
+    for j in range(TILE):
+        counted += (least_norm <= norms[j]) & (norms[j] < np.inf)
+    if counted > TILE // 16:
+        return False
+    vector = np.full(d + 1, last)
+    for j in range(TILE):
+        if least_norm <= norms[j] < np.inf:
+            factor = grid / np.sqrt(max(norms[j], 1.0))
+            for a in range(d):
+                vector[a] = np.rint(images[a, j] * factor)
+            for a in range(d + 1):
+                for b in range(a + 1):
+                    totals[a, b] += vector[a] * vector[b]
+    return True
+
+
+@kernel
+def _clip_and_round(images: Floats, norms: Floats, d: int, least_norm: float, grid: float, last: float) -> None:
+    lasts = images[d]
+    for j in range(TILE):
+        lasts[j] = last if (least_norm <= norms[j]) & (norms[j] < np.inf) else 0.0
+        norms[j] = grid / np.sqrt(max(norms[j], 1.0))
+    for a in range(d):
+        image = images[a]
         for j in range(TILE):
-            counted = j < len(tile) and least_norm <= norms[j] < np.inf
-            images[d, j] = last if counted else 0.0
-            norms[j] = grid / np.sqrt(max(norms[j], 1.0)) if counted else 0.0
-        for a in range(d):
-            image = images[a]
-            for j in range(TILE):
-                image[j] = np.rint(image[j] * norms[j]) if norms[j] > 0 else 0.0
-        # Every partial sum below is an integer under 2**53, so it is exact in any order.
-        if len(sums) == 1:
-            for a in range(d + 1):
-                sums[0, a] += _total(images[a])
-        else:
-            np.dot(images, images.T, products)
-            for a in range(d + 1):
-                for b in range(d + 1):
-                    sums[a, b] += int(products[a, b])
+            image[j] = np.rint(image[j] * norms[j]) if lasts[j] > 0 else 0.0
 
 
 @summing_kernel
-def _total(integers: Floats) -> int:
+def _total(integers: Floats) -> float:
     total = 0.0
     for j in range(len(integers)):
         total += integers[j]
-    return int(total)
+    return total

@@ -9,7 +9,7 @@ from privmean.fast.plan.budget import Budget
 MAX_COLUMNS = 512
 # Keeps every sum, with its noise, inside int64.
 MAX_ROWS = 2**36
-MAX_QUERIES = 32
+MAX_QUERIES = 40
 _EPSILON_PER_DRAW = 2.0**-39
 _ROUNDING_MARGIN = 2.0**-20
 _ROWS_PER_ROOT_COLUMN = 32
@@ -73,8 +73,8 @@ def expected_noise(n: int, d: int, budget: Budget) -> float:
     """
     mu = checked_mu(n, d, budget)
     spectrum = [1e-6 ** (k / max(d - 1, 1)) for k in range(d)]
-    for _ in range(5):
-        floor = 4 * math.sqrt(d) * sum(spectrum) / (n * mu * math.sqrt(0.1))
+    for _ in range(12):
+        floor = 10.5 * math.sqrt(d) * sum(spectrum) / (n * mu)
         spectrum = [value / max(value, min(floor, max(spectrum))) for value in spectrum]
     mismatch = math.sqrt(sum(spectrum) * sum(1 / value for value in spectrum)) / d
-    return 3.5 * (math.sqrt(d) + 1) * mismatch / (mu * math.sqrt(n))
+    return 3.2 * (math.sqrt(d) + 1) * mismatch / (mu * math.sqrt(n))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from privmean import fast
+from privmean.fast.cores.clipped_shape import Shape
 from privmean.fast.plan import clipped as plan
 from privmean.fast.plan.budget import Budget
 from privmean.fast.read.local import LocalTable
@@ -12,6 +13,7 @@ from tests.tables_for_trials import error_measure, gaussian_rows
 
 BUDGET = {"epsilon": 1, "delta": 1e-6}
 RNG = np.random.default_rng(0)
+NEAR_ZERO = np.random.default_rng(1).normal(0, 5e-4, size=(5000, 15))
 TABLES = {
     "small": (RNG.normal(size=(1000, 3)), 2.5),
     "rare indicators": (1.0 * (RNG.random((5000, 6)) < [0.005, 0.02, 0.05, 0.3, 0.99, 0.9]), 6),
@@ -21,6 +23,7 @@ TABLES = {
     "sorted": (np.sort(RNG.exponential(size=(5000, 1)), axis=0), 4.5),
     "sentinel values": (np.where(RNG.random((10_000, 5)) < 0.015, -9999, RNG.normal(size=(10_000, 5))), 15),
     "ill-conditioned": (gaussian_rows(10_000, 5), 1.5),
+    "nearly collinear": (RNG.normal(size=(5000, 11)) @ np.eye(15)[:11, np.r_[:11, :4]] + NEAR_ZERO, 6),
 }
 
 
@@ -29,6 +32,14 @@ def test_no_run_is_far_off(name):
     x, most = TABLES[name]
     error = error_measure(x)
     assert max(error(fast.clipped_mean(x, rng=seed, **BUDGET).mean) for seed in range(7)) < most
+
+
+def test_a_direction_that_columns_share_is_stretched_only_once():
+    values, axes = np.linalg.eigh(0.7 * np.eye(5) + 0.3)
+    shape = Shape(np.arange(5), np.ones(5), np.zeros(5), (axes * np.sqrt(values)) @ axes.T)
+    deviations = np.linalg.norm(shape.stretched(np.full(5, 20.0)).root, axis=1)
+    assert deviations.min() >= 20
+    assert deviations.max() < 25
 
 
 def test_a_constant_column_is_released_as_it_is():

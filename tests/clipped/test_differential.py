@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from privmean.fast.cores import clipped as core
 from privmean.fast.passes import clipped as queries
+from privmean.fast.passes.moments import frozen
 from privmean.fast.passes.tiles import TILE
 from privmean.reference import clipped as reference
 from privmean.reference.arithmetic import FLOAT64, Multiprecision
@@ -78,3 +79,28 @@ def test_a_histogram_tells_a_steps_first_float_from_the_rest():
         2047: 1,
     }
     assert_array_equal(counts, reference.total(twin(query), x))
+
+
+def unit_ball(d):
+    return queries.Ball(np.arange(d), np.ones(d), np.zeros(d), np.eye(d))
+
+
+@pytest.mark.parametrize("d", [2, 3, 4])
+@pytest.mark.parametrize("least_norm", [0.0, 1.0, 2.5])
+def test_moments_agree_whether_few_or_many_of_a_tiles_rows_count(d, least_norm):
+    x = frozen(table_of(["gaps", *["normal"] * (d - 1)], TILE + 40) / 2)
+    query = queries.ClippedMoments(unit_ball(d), least_norm)
+    assert query.total(x)[-1, -1] > 0
+    assert_array_equal(query.total(x), reference.total(twin(query), x))
+
+
+def test_a_sum_stays_exact_over_a_long_block():
+    rows, query = np.array([[3.0], [0.1], [np.inf]]), queries.ClippedSum(unit_ball(1))
+    assert_array_equal(query.total(frozen(np.tile(rows, (10**5, 1)))), 10**5 * reference.total(twin(query), rows))
+
+
+def test_a_length_on_an_edge_counts_above_it_however_close_the_edges():
+    roots = np.array([2.0**-20, 1, 1 + 2.0**-20, 1 + 2.0**-19, 3, 2.0**40])
+    x = frozen(np.r_[0, roots, np.nextafter(roots, 0), 1e99, np.nan][:, None])
+    query = queries.NormCounts(unit_ball(1), roots**2)
+    assert query.total(x).tolist() == reference.total(twin(query), x).tolist() == [2] * 7

@@ -20,6 +20,7 @@ from privmean.fast.passes.moments import frozen
 from privmean.fast.plan import clipped as plan
 from privmean.fast.plan.budget import Budget
 from privmean.fast.read.convert import as_table
+from privmean.fast.read.local import LocalTable
 from privmean.reference.clipped_accountant import composed_mu, delta_at
 from tests.clipped.runs import recorded_run, table_of, tables, twin
 
@@ -90,11 +91,23 @@ def test_the_ledger_stops_at_the_number_of_queries_that_was_paid_for():
         ledger.ask(query, 0.01)
 
 
+def test_a_repeated_query_shares_its_pass_and_nothing_else():
+    reads, x, rng = [], np.arange(8.0)[:, None], np.random.default_rng(0)
+    table = LocalTable(lambda start, stop: reads.append(start) or x[start:stop], 8, 1)
+    ledger = Ledger(table, 0.5, lambda scale, size: rng.integers(-scale, scale, size))
+    first, second = (view.ask(all_queries(np.eye(1), np.zeros(1))[2], 0.125) for view in (ledger.thinned(1), ledger))
+    assert (len(reads), ledger.unspent) == (1, 0.75)
+    assert (first.values != second.values).all()
+    ledger.thinned(2).ask(first.query, 0.125)
+    ledger.thinned(2).ask(all_queries(np.eye(1), np.ones(1))[2], 0.125)
+    assert len(reads) == 3
+
+
 @pytest.mark.parametrize("epsilon", [0.001, 0.1, 1, 8, 64])
 @pytest.mark.parametrize("delta", [1e-60, 1e-12, 1e-6, 0.3])
 @pytest.mark.parametrize("d", [1, 512])
 def test_mu_is_covered_at_50_digits_and_nearly_the_largest(d, epsilon, delta):
-    mu, draws = plan.gaussian_mu(d, Budget(epsilon, delta)), 32 * (8192 * d + 1)
+    mu, draws = plan.gaussian_mu(d, Budget(epsilon, delta)), 40 * (8192 * d + 1)
     assert delta_at(epsilon, mu * (1 + 5e-7), draws) <= delta < delta_at(epsilon, mu * (1 + 2e-6), draws)
 
 

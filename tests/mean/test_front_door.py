@@ -47,10 +47,27 @@ def ladder_route(monkeypatch):
 
 @pytest.mark.parametrize(
     ("n", "d", "tries_ladder"),
-    [(2000, 3, False), (10**4, 17, False), (10**5, 5, False), (10**5, 100, True), (10**6, 20, True), (10**7, 5, True)],
+    [
+        (2000, 3, False),
+        (10**4, 17, False),
+        (10**5, 100, False),
+        (300_000, 500, True),
+        (10**6, 20, True),
+        (10**7, 5, True),
+    ],
 )
 def test_the_route_follows_the_shape(n, d, tries_ladder):
     assert (choice.choose_route(n, d, SPENDABLE).ladder is not None) == tries_ladder
+
+
+@pytest.mark.parametrize(("n", "d"), [(10**6, 100), (10**6, 20), (10**7, 5)])
+def test_the_menu_beside_the_clipped_mean_loses_only_unlikely_entries(n, d):
+    route, whole = choice.choose_route(n, d, SPENDABLE), choice.find_menu(n, d, SPENDABLE)
+    kept = set(zip(route.ladder.u, route.ladder.N, strict=True))
+    is_lost = np.array([entry not in kept for entry in zip(whole.u, whole.N, strict=True)])
+    assert 0 < is_lost.sum() < len(is_lost)
+    assert np.exp(whole.log_prior[is_lost] - route.clipped_log_prior).max() < 0.01
+    assert route.ladder.rows_to_peel < whole.rows_to_peel
 
 
 def test_a_small_table_gives_the_whole_budget_to_the_clipped_mean(clipped_budgets):

@@ -77,7 +77,7 @@ def test_the_searches_find_the_plans_that_the_benchmarks_were_run_with():
 
     shapes, budget = [(1000, 1), (3000, 5), (30_000, 20), (10**5, 100)], Budget(1, 1e-6)
     forecasts = [clipped.expected_noise(n, d, budget) for n, d in shapes]
-    assert forecasts == pytest.approx([0.93517384273, 1.0950863067, 0.46845094899, 1.5081159936], rel=1e-9)
+    assert forecasts == pytest.approx([0.85501617936, 0.79873424799, 0.42711532258, 0.47028464493], rel=1e-9)
     assert [clipped.rows_needed(d, budget) for d in (1, 512)] == [136, 3060]
     assert [clipped.survey_stride(n, d, 0.25) for n, d in [(10**5, 5), (10**7, 5), (10**7, 120)]] == [1, 69, 34]
 
@@ -307,7 +307,7 @@ def test_theorem_c_needs_enough_groups_selected_and_left(changes, hypothesis):
 
 
 def test_the_clipped_mean_pays_for_every_draw_that_it_can_make():
-    assert clipped.most_draws(3) == 32 * (3 * 8192 + 1)
+    assert clipped.most_draws(3) == 40 * (3 * 8192 + 1)
 
 
 def test_a_thinned_query_reads_the_references_rows():
@@ -325,9 +325,9 @@ def test_meansafe_goes_on_measuring_groups_while_it_is_only_at_its_limit(monkeyp
 
 @pytest.mark.parametrize("m", [1, 2])
 def test_covsafe_follows_a_second_round_without_another_pass(m, monkeypatch):
-    """The pair of size 12 is over the threshold only once the pair of size 20 has gone."""
+    """The pair of size 5 is over the threshold only once the pair of size 5.5 has gone. Neither is a gross outlier."""
     passes, highest_scores = [], fast_covsafe.highest_scores
     monkeypatch.setattr(fast_covsafe, "highest_scores", lambda *given: passes.append(1) or highest_scores(*given))
-    x = np.concatenate([[20.0, 12.0], np.resize([1.0, -1.0], 1998), np.zeros(2000)])[:, None]
-    result = fast_covsafe.covsafe(as_table(x), 250, m, np.zeros(2000), 0, 0)
+    x = np.concatenate([[5.5, 5.0], np.resize([1.0, -1.0], 1998), np.zeros(2000)])[:, None]
+    result = fast_covsafe.covsafe(as_table(x), 49, m, np.zeros(2000), 0, 0)
     assert (result.removed.tolist(), result.covariance is None, len(passes)) == ([0, 1], m == 1, 1)
