@@ -8,6 +8,7 @@ import sys
 from collections import Counter
 from dataclasses import dataclass, field
 
+import numba
 import pytest
 from hypothesis import Phase, settings
 
@@ -66,8 +67,14 @@ def _run_tests(path, source, history):
     signal.alarm(SECONDS)
     for stream in (1, 2):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    # The mutant's own kernels run as plain Python, and never reach Numba's cache.
+    numba.config.DISABLE_JIT = path.endswith("_kernels.py")
+    reloaded = (*_RELOADED, "privmean." + path.removesuffix(".py").replace("/", "."))
     for name in list(sys.modules):
-        if name.startswith(("privmean.", "tests.")) and (name in _RELOADED or not name.startswith(_KEPT)):
+        if name.startswith(("privmean.", "tests.")) and (name in reloaded or not name.startswith(_KEPT)):
+            package, _, attribute = name.rpartition(".")
+            if package in sys.modules:
+                vars(sys.modules[package]).pop(attribute, None)
             del sys.modules[name]
     loader, get_code = importlib.machinery.SourceFileLoader, importlib.machinery.SourceFileLoader.get_code
 

@@ -11,15 +11,20 @@ from cosmic_ray.plugins import get_operator
 
 ROOT = Path(__file__).parents[2]
 VECTORS, BOUNDARIES = "vectors/test_known_answers.py", "mutation/test_boundaries.py"
-LADDER_PLAN = [BOUNDARIES, "ladder/test_calibration.py"]
+FRONT_DOOR, PINNED = "mean/test_front_door.py", "mutation/test_pinned_plans.py"
+LADDER_PLAN = [PINNED, BOUNDARIES, "ladder/test_calibration.py"]
 LADDER_CORE = [BOUNDARIES, "ladder/test_core.py", "ladder/test_mechanism.py"]
-PAPER_PLAN = [BOUNDARIES, "paper/test_calibrations.py"]
+PAPER_PLAN = [PINNED, BOUNDARIES, "paper/test_calibrations.py"]
 PAPER_CORE = [BOUNDARIES, "paper/test_differential.py"]
 PAPER_REFERENCE = [BOUNDARIES, VECTORS, "reference/test_errata.py"]
 CLIPPED = [BOUNDARIES, "clipped/test_privacy.py", "clipped/test_differential.py"]
 TESTS = {
     "fast/plan/budget.py": [BOUNDARIES],
     "fast/plan/ladder.py": LADDER_PLAN,
+    "fast/plan/ladder_menu.py": LADDER_PLAN,
+    "fast/plan/precision.py": [*LADDER_PLAN, "numerics/test_error_budget.py"],
+    "fast/plan/choice.py": [PINNED, FRONT_DOOR],
+    "fast/mechanisms/ladder.py": [*LADDER_CORE, FRONT_DOOR],
     "fast/cores/ladder.py": LADDER_CORE,
     "reference/ladder.py": [VECTORS, *LADDER_CORE],
     "reference/ladder_rungs.py": [VECTORS, *LADDER_CORE],
@@ -27,6 +32,11 @@ TESTS = {
     "reference/ladder_accountant.py": LADDER_PLAN,
     "fast/plan/theorem.py": PAPER_PLAN,
     "fast/plan/paper.py": PAPER_PLAN,
+    "fast/plan/tight.py": PAPER_PLAN,
+    "fast/plan/optimiser.py": PAPER_PLAN,
+    "fast/mechanisms/privmean.py": ["paper/test_noise.py", "paper/test_mechanisms.py"],
+    "reference/sampling.py": ["paper/test_noise.py"],
+    "reference/psd.py": [VECTORS, "reference/test_matrix_lemmas.py"],
     "fast/cores/topk.py": PAPER_CORE,
     "fast/cores/covsafe.py": PAPER_CORE,
     "fast/cores/meansafe.py": PAPER_CORE,
@@ -36,10 +46,11 @@ TESTS = {
     "reference/privmean.py": PAPER_REFERENCE,
     "reference/adamean.py": PAPER_REFERENCE,
     "reference/accountant.py": [*PAPER_PLAN, "reference/test_errata.py"],
-    "fast/plan/clipped.py": CLIPPED,
+    "fast/plan/clipped.py": [PINNED, *CLIPPED],
     "fast/cores/clipped_ledger.py": CLIPPED,
     "fast/passes/clipped.py": CLIPPED,
-    "reference/clipped.py": CLIPPED,
+    "fast/passes/clipped_kernels.py": [VECTORS, *CLIPPED],
+    "reference/clipped.py": [VECTORS, *CLIPPED],
     "reference/clipped_accountant.py": CLIPPED,
 }
 OPERATORS = [

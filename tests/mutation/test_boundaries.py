@@ -14,7 +14,7 @@ from privmean.fast.noise.partition import FixedPartition
 from privmean.fast.passes.clipped import CellCounts, Window, total_in_block
 from privmean.fast.passes.covariance import Covariance
 from privmean.fast.passes.moments import frozen
-from privmean.fast.plan import clipped, ladder, paper, theorem, tight
+from privmean.fast.plan import clipped, ladder, theorem, tight
 from privmean.fast.plan.budget import Budget, checked_budget
 from privmean.fast.read.convert import as_table
 from privmean.reference import accountant, ladder_accountant
@@ -58,28 +58,6 @@ def test_the_limits_of_a_budget_are_inclusive():
 def test_a_budget_just_outside_them_is_refused(epsilon, delta, message):
     with pytest.raises(fast.InputError, match=message):
         checked_budget(epsilon, delta)
-
-
-def test_the_searches_find_the_plans_that_the_benchmarks_were_run_with():
-    """Other tests show that plans are private. These pinned values show that a search has not changed unnoticed."""
-    usual = Budget(0.78, 1e-6)
-    small = ladder.calibrate(10**4, 5, 400.0, 1.0, 14, 14, usual)
-    large = ladder.calibrate(10**7, 20, 30_000.0, 1.5, 100, 0, Budget(3, 1e-9))
-    assert (small.K, small.J, large.K, large.J, ladder.range_of_K(usual)) == (56, 171, 164, 13356, (32, 414))
-    found = [small.c * 1e4, small.alpha, large.c * 1e9, large.alpha]
-    assert found == pytest.approx([1.9880742553586, 41.621524666642, 2.9156189206648, 14.396600368226], rel=1e-11)
-    coarse = ladder.noise_ratios(10**4, 5, np.array([400.0, 900]), np.array([1, 1.25]), np.array([14.0, 50]), usual)
-    assert coarse == pytest.approx([1.9950067001002, 0.90845501520706], rel=1e-11)
-
-    plan = paper.plan(2 * 10**8, 1, Budget(8, 1e-6))
-    assert plan.B_m == pytest.approx(1152.28048983, rel=1e-9)
-    assert (plan.delta_c * 8, plan.delta_r * 8, plan.delta_g) == (plan.delta_t,) * 3
-
-    shapes, budget = [(1000, 1), (3000, 5), (30_000, 20), (10**5, 100)], Budget(1, 1e-6)
-    forecasts = [clipped.expected_noise(n, d, budget) for n, d in shapes]
-    assert forecasts == pytest.approx([0.85501617936, 0.79873424799, 0.42711532258, 0.47028464493], rel=1e-9)
-    assert [clipped.rows_needed(d, budget) for d in (1, 512)] == [136, 3060]
-    assert [clipped.survey_stride(n, d, 0.25) for n, d in [(10**5, 5), (10**7, 5), (10**7, 120)]] == [1, 69, 34]
 
 
 def test_the_clipped_means_limits_on_n_are_inclusive():

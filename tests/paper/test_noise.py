@@ -14,7 +14,8 @@ from privmean.fast.noise.keyed import CHUNK, KeyedNoise
 from privmean.fast.noise.partition import FixedPartition, UniformPartition, _shuffled
 from privmean.fast.noise.samplers import exponential
 from privmean.fast.noise.stream import open_stream
-from tests.paper.scenes import make_scene
+from privmean.reference.sampling import sample_noise
+from tests.paper.scenes import make_scene, reference_parameters
 
 # The tests are seeded; a correct sampler would fail one of them for about one seed in 300.
 LEVEL = 1e-4
@@ -76,11 +77,25 @@ def test_keyed_noise_is_one_vector_however_it_is_read():
     assert_array_equal(noise[places], whole[places])
 
 
+def plan_of_distinct_scales(k):
+    plan = make_scene(np.zeros((40, 2)), 2, np.random.default_rng(0), B_c=1.0, B_m=1.0, k=k).plan
+    return replace(plan, sigma_z=2.0, sigma_0=3.0, w_c=5.0, sigma_1=8.0, sigma_2=13.0, w_m=21.0, sigma_n=34.0)
+
+
+@pytest.mark.parametrize("k", [None, 3])
+def test_the_references_noise_has_the_same_laws(k):
+    plan, stream, rng = plan_of_distinct_scales(k), open_stream(5), np.random.default_rng(5)
+    ours = [draw_noise(plan, stream) for _ in range(1000)]
+    theirs = [sample_noise(reference_parameters(plan), 2, rng) for _ in range(1000)]
+    assert (len(theirs[0].Z_cov), theirs[0].S.shape) == (21, (20, 2))
+    ours = [[z.z[0:1][0], z.z_0, z.w_cov, z.z_top[0], z.z_top_prime[0], z.w_mean, 34 * z.normals[0]] for z in ours]
+    theirs = [[z.Z_cov[0], z.Z_cov[-1], z.W_cov, z.Z_top[0], z.Z_top_prime[0], z.W_mean, z.Z_N[0]] for z in theirs]
+    assert stats.ks_2samp(np.array(ours, dtype=float), theirs).pvalue.min() > LEVEL
+
+
 @pytest.mark.parametrize("k", [None, 3])
 def test_every_noise_value_has_its_own_law_and_scale(k):
-    plan = make_scene(np.zeros((40, 2)), 2, np.random.default_rng(0), B_c=1.0, B_m=1.0, k=k).plan
-    plan = replace(plan, sigma_z=2.0, sigma_0=3.0, w_c=5.0, sigma_1=8.0, sigma_2=13.0, w_m=21.0)
-    stream = open_stream(4)
+    plan, stream = plan_of_distinct_scales(k), open_stream(4)
     draws = [draw_noise(plan, stream) for _ in range(1500)]
     top, prime = np.array([noise.z_top for noise in draws]), np.array([noise.z_top_prime for noise in draws])
     laws = [

@@ -1,0 +1,112 @@
+"""What the plans' searches find on a spread of arguments. Rewrite the record: python -m tests.mutation.pinned_plans
+
+Other tests show that every plan is private. The record shows that none has changed unnoticed.
+"""
+
+import json
+from dataclasses import astuple
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from privmean.fast.errors import NotCoveredError
+from privmean.fast.plan import choice, clipped, ladder, ladder_menu, paper, tight
+from privmean.fast.plan.budget import Budget
+
+PATH = Path(__file__).with_name("pinned_plans.json")
+USUAL = Budget(1, 1e-6)
+
+
+def of_plan(plan):
+    return list(astuple(plan)[1:])
+
+
+def of_rounds(calibration, *arguments):
+    return [value for plan in calibration.adamean_rounds(*arguments) for value in (plan.B_m, plan.sigma_n)]
+
+
+def of_calibration(*arguments):
+    found = ladder.calibrate(*arguments)
+    return [found.K, found.J, found.c, found.alpha, *astuple(found.test), *astuple(found.draw)]
+
+
+def of_menu(menu):
+    if menu is None:
+        return []
+    arrays = (menu.u, menu.N, menu.noise, menu.log_prior, menu.M, menu.missing_log_prior, menu.allowed)
+    sizes = [menu.margin, menu.score_cap, menu.floor, menu.rows_to_peel, ladder_menu.gaussian_noise(menu)]
+    return [*sizes, *(np.sum(values) for values in arrays)]
+
+
+def of_route(*arguments):
+    route = choice.choose_route(*arguments)
+    return [route.expected_noise, route.clipped_log_prior, *of_menu(route.ladder)]
+
+
+def of_clipped(n, d):
+    return [clipped.expected_noise(n, d, USUAL), clipped.rows_needed(d, USUAL), clipped.survey_stride(n, d, 0.25)]
+
+
+SEARCHES = {
+    "tight plan": (
+        lambda *arguments: of_plan(tight.plan(*arguments)),
+        [
+            (400_000, 5, USUAL),
+            (254_654, 8, Budget(4, 1e-6), 3000.0),
+            (1500, 1, Budget(8, 0.9)),
+            (10**8, 100, Budget(0.5, 1e-12)),
+            (10**12, 2, Budget(100, 1e-60), 1e6),
+            (23_000, 5, Budget(4, 1e-6)),
+            (10**9, 1, Budget(0.01, 1e-6)),
+            (300, 1, Budget(64, 0.5)),
+            (3000, 2, Budget(64, 1e-3), 1e4),
+            (10**6, 3, USUAL, 10.0),
+            (10**14, 1, Budget(64, 0.5), 1e13),
+            (50, 1, USUAL),
+        ],
+    ),
+    "tight rows": (tight.rows_needed, [(1, Budget(8, 1e-6)), (5, Budget(64, 0.5)), (2, Budget(0.3, 1e-9))]),
+    "tight rounds": (partial(of_rounds, tight), [(n, 5, Budget(4, 1e-6)) for n in (100_000, 250_000, 10**6, 10**9)]),
+    "paper plan": (
+        lambda *arguments: of_plan(paper.plan(*arguments)),
+        [(2 * 10**8, 1, Budget(8, 1e-6)), (10**12, 20, Budget(2, 1e-15))],
+    ),
+    "paper rows": (paper.rows_needed, [(1, Budget(8, 1e-6))]),
+    "paper rounds": (partial(of_rounds, paper), [(10**10, 1, Budget(8, 1e-6))]),
+    "ladder calibration": (
+        of_calibration,
+        [(10**4, 5, 400.0, 1.0, 14, 14, Budget(0.78, 1e-6)), (10**7, 20, 30_000.0, 1.5, 100, 0, Budget(3, 1e-9))],
+    ),
+    "ladder menu": (
+        lambda *arguments: of_menu(ladder_menu.find_menu(*arguments)),
+        [
+            *((n, 5, USUAL) for n in (500, 3000, 6000, 30_000, 10**7)),
+            (2000, 1, Budget(4, 1e-3)),
+            (300, 1, Budget(16, 0.1)),
+            (10**9, 300, Budget(0.1, 1e-9)),
+            (10**6, 1, Budget(64, 0.1)),
+        ],
+    ),
+    "ladder rows": (ladder_menu.rows_needed, [(1, USUAL), (20, Budget(4, 1e-6))]),
+    "route": (
+        of_route,
+        [(n, d, USUAL) for n, d in [(10**5, 100), (300_000, 500), (10**6, 10), (999_999, 10), (10**6, 100)]],
+    ),
+    "clipped": (of_clipped, [(1000, 1), (300, 2), (3000, 5), (30_000, 20), (25_000, 100), (10**7, 5), (10**7, 512)]),
+}
+
+
+def found(name, index):
+    """A flat list of numbers. A refusal is the number of rows that it names, negated."""
+    search, cases = SEARCHES[name]
+    try:
+        return np.ravel(search(*cases[index])).astype(float).tolist()
+    except NotCoveredError as refusal:
+        return [-float(refusal.rows_needed or 0)]
+
+
+if __name__ == "__main__":
+    cases = [(name, index) for name, (_, arguments) in SEARCHES.items() for index in range(len(arguments))]
+    lines = [json.dumps([*case, [f"{value:.12g}" for value in found(*case)]]) for case in cases]
+    PATH.write_text("[\n" + ",\n".join(lines) + "\n]\n", encoding="utf-8")
