@@ -82,6 +82,7 @@ def test_a_seeded_release_is_the_references(missing, seed):
     expected, transcript = ladder_mean(x, parameters, uniform, z, blur=TAU)
     release = fast.ladder_mean(x, epsilon=BUDGET.epsilon, delta=BUDGET.delta, rng=seed)
     assert release.mean - transcript.mu == pytest.approx(expected - transcript.mu, rel=1e-8)
+    assert release.noise_ratio == parameters.c * (N - parameters.ladder.M + options.margin)
     assert (release.epsilon, release.delta, release.method, release.n) == (BUDGET.epsilon, BUDGET.delta, "ladder", N)
 
 

@@ -10,16 +10,17 @@ from cosmic_ray.ast import ast_nodes
 from cosmic_ray.plugins import get_operator
 
 ROOT = Path(__file__).parents[2]
-VECTORS, BOUNDARIES = "vectors/test_known_answers.py", "mutation/test_boundaries.py"
+VECTORS = "vectors/test_known_answers.py"
+EDGES = [f"mutation/test_{name}.py" for name in ("boundaries", "fast_edges", "reference_edges")]
 FRONT_DOOR, PINNED = "mean/test_front_door.py", "mutation/test_pinned_plans.py"
-LADDER_PLAN = [PINNED, BOUNDARIES, "ladder/test_calibration.py"]
-LADDER_CORE = [BOUNDARIES, "ladder/test_core.py", "ladder/test_mechanism.py"]
-PAPER_PLAN = [PINNED, BOUNDARIES, "paper/test_calibrations.py"]
-PAPER_CORE = [BOUNDARIES, "paper/test_differential.py"]
-PAPER_REFERENCE = [BOUNDARIES, VECTORS, "reference/test_errata.py"]
-CLIPPED = [BOUNDARIES, "clipped/test_privacy.py", "clipped/test_differential.py"]
+LADDER_PLAN = [PINNED, *EDGES, "ladder/test_calibration.py"]
+LADDER_CORE = [*EDGES, "ladder/test_core.py", "ladder/test_mechanism.py"]
+PAPER_PLAN = [PINNED, *EDGES, "paper/test_calibrations.py"]
+PAPER_CORE = [*EDGES, "paper/test_differential.py"]
+PAPER_REFERENCE = [*EDGES, VECTORS, "reference/test_errata.py"]
+CLIPPED = [*EDGES, "clipped/test_privacy.py", "clipped/test_differential.py"]
 TESTS = {
-    "fast/plan/budget.py": [BOUNDARIES],
+    "fast/plan/budget.py": EDGES,
     "fast/plan/ladder.py": LADDER_PLAN,
     "fast/plan/ladder_menu.py": LADDER_PLAN,
     "fast/plan/precision.py": [*LADDER_PLAN, "numerics/test_error_budget.py"],
@@ -34,9 +35,9 @@ TESTS = {
     "fast/plan/paper.py": PAPER_PLAN,
     "fast/plan/tight.py": PAPER_PLAN,
     "fast/plan/optimiser.py": PAPER_PLAN,
-    "fast/mechanisms/privmean.py": ["paper/test_noise.py", "paper/test_mechanisms.py"],
+    "fast/mechanisms/privmean.py": [*EDGES, "paper/test_noise.py", "paper/test_mechanisms.py"],
     "reference/sampling.py": ["paper/test_noise.py"],
-    "reference/psd.py": [VECTORS, "reference/test_matrix_lemmas.py"],
+    "reference/psd.py": [*EDGES, VECTORS, "reference/test_matrix_lemmas.py"],
     "fast/cores/topk.py": PAPER_CORE,
     "fast/cores/covsafe.py": PAPER_CORE,
     "fast/cores/meansafe.py": PAPER_CORE,

@@ -6,12 +6,13 @@ Other tests show that every plan is private. The record shows that none has chan
 import json
 from dataclasses import astuple
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from privmean.fast.errors import NotCoveredError
-from privmean.fast.plan import choice, clipped, ladder, ladder_menu, paper, tight
+from privmean.fast.plan import choice, clipped, ladder, ladder_menu, optimiser, paper, theorem, tight
 from privmean.fast.plan.budget import Budget
 
 PATH = Path(__file__).with_name("pinned_plans.json")
@@ -19,7 +20,7 @@ USUAL = Budget(1, 1e-6)
 
 
 def of_plan(plan):
-    return list(astuple(plan)[1:])
+    return [*astuple(plan)[1:], plan.noise_ratio, theorem.stability_epsilon(plan)]
 
 
 def of_rounds(calibration, *arguments):
@@ -48,7 +49,22 @@ def of_clipped(n, d):
     return [clipped.expected_noise(n, d, USUAL), clipped.rows_needed(d, USUAL), clipped.survey_stride(n, d, 0.25)]
 
 
+def of_small_tight_plans(epsilon, delta):
+    """Small tables at large budgets, where the search meets its caps and Theorem C's hypotheses."""
+    cases = product((100, 200, 400, 800, 1600, 5000, 30_000), (1, 4), (None, 3.0, 300.0, 3e4))
+    plans = [optimiser.optimise(n, d, Budget(epsilon, delta), B, 1.0) for n, d, B in cases]
+    return [sum(map(bool, plans)), sum(np.log(plan.sigma_n) for plan in plans if plan)]
+
+
+def of_many_menus(epsilon, delta):
+    cases = product((60, 150, 400, 1000, 2500, 7000, 20_000, 10**5, 10**6), (1, 3, 30))
+    menus = [of_menu(ladder_menu.find_menu(n, d, Budget(epsilon, delta))) for n, d in cases]
+    return np.sum([np.nan_to_num(menu, posinf=0) for menu in menus if menu], axis=0)
+
+
 SEARCHES = {
+    "small tight plans": (of_small_tight_plans, [(4, 0.5), (20, 0.01)]),
+    "many menus": (of_many_menus, [(0.5, 1e-6), (3, 0.3), (40, 0.5)]),
     "tight plan": (
         lambda *arguments: of_plan(tight.plan(*arguments)),
         [
@@ -67,13 +83,16 @@ SEARCHES = {
         ],
     ),
     "tight rows": (tight.rows_needed, [(1, Budget(8, 1e-6)), (5, Budget(64, 0.5)), (2, Budget(0.3, 1e-9))]),
-    "tight rounds": (partial(of_rounds, tight), [(n, 5, Budget(4, 1e-6)) for n in (100_000, 250_000, 10**6, 10**9)]),
+    "tight rounds": (
+        partial(of_rounds, tight),
+        [(n, 5, Budget(4, 1e-6)) for n in (70_000, 100_000, 130_000, 170_000, 250_000, 10**6, 10**7, 10**9)],
+    ),
     "paper plan": (
         lambda *arguments: of_plan(paper.plan(*arguments)),
         [(2 * 10**8, 1, Budget(8, 1e-6)), (10**12, 20, Budget(2, 1e-15))],
     ),
-    "paper rows": (paper.rows_needed, [(1, Budget(8, 1e-6))]),
-    "paper rounds": (partial(of_rounds, paper), [(10**10, 1, Budget(8, 1e-6))]),
+    "paper rows": (paper.rows_needed, [(1, Budget(8, 1e-6)), (1, Budget(8, 1e-6), 1e-3)]),
+    "paper rounds": (partial(of_rounds, paper), [(10**10, 1, Budget(8, 1e-6)), (10**10, 1, Budget(8, 1e-15))]),
     "ladder calibration": (
         of_calibration,
         [(10**4, 5, 400.0, 1.0, 14, 14, Budget(0.78, 1e-6)), (10**7, 20, 30_000.0, 1.5, 100, 0, Budget(3, 1e-9))],
@@ -93,7 +112,10 @@ SEARCHES = {
         of_route,
         [(n, d, USUAL) for n, d in [(10**5, 100), (300_000, 500), (10**6, 10), (999_999, 10), (10**6, 100)]],
     ),
-    "clipped": (of_clipped, [(1000, 1), (300, 2), (3000, 5), (30_000, 20), (25_000, 100), (10**7, 5), (10**7, 512)]),
+    "clipped": (
+        of_clipped,
+        [(1000, 1), (300, 2), (192, 2), (3000, 5), (30_000, 20), (25_000, 100), (10**7, 5), (2**36, 512)],
+    ),
 }
 
 

@@ -70,7 +70,7 @@ def test_the_clipped_means_limits_on_n_are_inclusive():
 
 def test_the_least_budget_after_a_decline_is_below_that_of_the_costliest_test():
     least = ladder.least_draw_budget(Budget(1, 1e-6))
-    assert 0.2 * (1 - 2.0**-28) < least.epsilon < 0.2 * (1 - 2.0**-30)
+    assert least.epsilon == pytest.approx(0.2 * (1 - 2.0**-29), rel=1e-13, abs=0)
     assert least.delta == 5e-7
 
 
@@ -111,12 +111,6 @@ def test_a_references_depth_is_the_last_level_that_keeps_the_row():
     for row, depth in zip(*rows.depths(4), strict=True):
         assert rows.G(depth * 0.999)[row]
         assert not rows.G(depth * 1.001)[row]
-
-
-def test_the_references_cholesky_factor_drops_only_what_is_rounding():
-    for excess, kept in [(100, False), (400, True)]:
-        factor = reference_ladder.cholesky(np.array([[1, 1], [1, 1 + excess * 2.0**-53]]))
-        assert (factor[1, 1] > 0) == kept
 
 
 def test_the_ladders_accountant_refuses_at_the_edges_of_its_hypotheses():
