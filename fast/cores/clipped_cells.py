@@ -14,7 +14,8 @@ _LARGEST_KEY = (2047 << OCTAVE_SHIFT) - 1
 OCTAVE_OF_ONE = 1023
 # A score is a count in units of its noise; evidence is a log likelihood ratio plus a log prior.
 _LEAST_EVIDENCE = 7.0
-_CERTAIN_SCORE = 5.7
+# Noise reaches this in one of a wide table's million cells about once in a million calls.
+_CERTAIN_SCORE = 7.0
 _SCORE_PER_DISTANCE = 0.5
 _RUN_WIDTHS = (2, 3, 4, 6, 9, 14, 22, 34, 54, 86, 136, 216, 344, 544)
 

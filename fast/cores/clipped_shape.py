@@ -28,7 +28,7 @@ _LEAST_RADIUS, _MOST_RADIUS = 1.12, 30.0
 _FLOOR_PER_ERROR, _RESOLVED_FLOORS = 0.6, 2.0
 # With few columns that floor is low, and noise alone would often lift a thin direction over it.
 _RESOLVED_ERRORS, _SURELY_RESOLVED = 5.0, 0.6
-_HELD_OPEN = 1.2
+_HELD_OPEN, _THIN_RAW_VARIANCE = 1.2, 0.3
 _SETTLED_SHIFT = 0.02
 # Priors for shrinking the noisy moments.
 _LEAST_SHIFT, _LEAST_VARIANCE_SPREAD = 0.1, 0.3
@@ -119,7 +119,8 @@ def whiten(ledger: Ledger, columns: Columns, in_a_hurry: bool) -> Shape:
         squared_radius = min(max(allowed * math.sqrt(share) / (noise_level * d), _LEAST_RADIUS**2), _MOST_RADIUS**2)
         moments = ask_moments(ledger, shape, math.sqrt(squared_radius * trace), share)
         shift = _shrunk(moments.first / rows, moments.first_noise / rows)
-        covariance, error = _denoised(moments.second / rows - np.outer(shift, shift), moments.second_noise / rows)
+        raw, raw_error = moments.second / rows - np.outer(shift, shift), moments.second_noise / rows
+        covariance, error = _denoised(raw, raw_error)
         values, axes = np.linalg.eigh(covariance)
         floor = _FLOOR_PER_ERROR * math.sqrt(d) * error
         kept = (values + np.sqrt(values**2 + 4 * floor**2)) / 2
@@ -127,12 +128,15 @@ def whiten(ledger: Ledger, columns: Columns, in_a_hurry: bool) -> Shape:
         before, shape = shape.root, shape.moved(shift, axes * np.sqrt(kept)).stretched(tails)
         trace = float(np.sum(np.clip(values / kept, 0.5, 1)))
         thin = values < max(_RESOLVED_FLOORS * floor, min(_RESOLVED_ERRORS * error, _SURELY_RESOLVED))
+        # Denoising can lift a lone thin direction well above 0.
+        thin |= np.linalg.eigvalsh(raw) < min(_THIN_RAW_VARIANCE, 1 - 3 * math.sqrt(d) * raw_error)
         lengths = np.linalg.svd(shape.root, compute_uv=False)
         settled = np.sum(lengths < 4 * _THINNEST * lengths[0])
         # Clipping about a centre that is off bends the rows, which can hide a thin direction.
         was_centred = shift @ shift < _SETTLED_SHIFT + 2 * d * (moments.first_noise / rows) ** 2
         # A direction that a column's far rows keep open looks thin in every round, and yet does not shrink.
-        is_held_open = np.linalg.norm(np.linalg.solve(before, shape.root), -2) ** 2 > _HELD_OPEN * math.sqrt(floor)
+        least_ratio = np.linalg.norm(np.linalg.solve(before, shape.root), -2) ** 2
+        is_held_open = least_ratio > _HELD_OPEN * max(math.sqrt(floor), kept[0])
         if (thin.sum() <= settled or is_held_open) and was_centred:
             break
         is_all_noise = noise_level * d * _LEAST_RADIUS**2 / math.sqrt(share) > _HOPELESS_ERROR and values[-1] < 2.5

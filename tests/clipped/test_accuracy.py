@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from privmean import fast
+from privmean.fast.cores.clipped_cells import stands_out
 from privmean.fast.cores.clipped_shape import Shape
 from privmean.fast.plan import clipped as plan
 from privmean.fast.plan.budget import Budget
@@ -32,6 +34,19 @@ def test_no_run_is_far_off(name):
     x, most = TABLES[name]
     error = error_measure(x)
     assert max(error(fast.clipped_mean(x, rng=seed, **BUDGET).mean) for seed in range(7)) < most
+
+
+def test_noise_seldom_passes_for_rows_at_a_wild_magnitude():
+    """One such cell among a wide table's million would put the release off by as much."""
+    score = stats.norm.isf(1e-5 / (100 * 3 * 4096))
+    assert stands_out(np.array([score, 9.0]), np.full(2, 500.0), 2.5).tolist() == [False, True]
+
+
+def test_whitening_does_not_stop_short_of_a_lone_thin_direction():
+    days = np.arange(7305.0)
+    x = np.column_stack([days // 365, days % 365, days % 365 // 30.5, days % 365 % 30.5 // 1, days % 7])
+    error = error_measure(x)
+    assert max(error(fast.clipped_mean(x, rng=seed, **BUDGET).mean) for seed in range(40)) < 2
 
 
 def test_a_direction_that_columns_share_is_stretched_only_once():
