@@ -55,6 +55,15 @@ def test_the_spare_selected_group_is_counted_with_a_margin_for_rounding():
     assert covered == [False, True]
 
 
+def test_a_pairs_share_of_exactly_a_quarter_is_refused():
+    plan = replace(tight.plan(50_000, 5, Budget(4, 1e-6)), sigma_n=1e30)
+    plan = replace(plan, n=2**16)  # So that dividing by n is exact.
+    limit = plan.B_c / theorem.influence(plan) / 4
+    nearby = (replace(plan, B_c=limit + steps * np.spacing(limit)) for steps in range(-4, 5))
+    on_the_limit = next(near for near in nearby if theorem.influence(near) == 0.25)
+    assert not theorem.is_covered(on_the_limit, Budget(1e12, 1))
+
+
 def test_paper_adamean_refuses_an_epsilon_whose_first_share_exceeds_8():
     for call in (paper.adamean_rows_needed, lambda *given: paper.adamean_rounds(10**10, *given)):
         assert call(1, Budget(13.15, 1e-6))
@@ -79,7 +88,13 @@ def run_meansafe(x, b, k, m_2, z, z_prime, B=16):
     return meansafe.meansafe(as_table(x), A, B, k, m_2, partition, np.array(z), np.array(z_prime), 0, 1, normals)
 
 
-@pytest.mark.parametrize(("z", "z_prime"), [([-5, -5, 0, 0], [-5, -5, 0, 10]), ([0, 0, 0, 0], [-5, -5, 0, 0])])
+BARELY = [-np.log(2) - 2.0**-32] * 2
+
+
+@pytest.mark.parametrize(
+    ("z", "z_prime"),
+    [([-5, -5, 0, 0], [-5, -5, 0, 10]), ([0, 0, 0, 0], [-5, -5, 0, 0]), ([*BARELY, 0, -9], [*BARELY, 0, 1])],
+)
 def test_meansafe_does_not_stop_early_for_groups_that_their_noise_saves(z, z_prime, monkeypatch):
     monkeypatch.setattr(meansafe, "_LARGEST_BATCH", 1)
     x = np.array([[0.0], [2], [0], [2], [0], [900], [0], [0]])
@@ -142,6 +157,7 @@ def test_the_ledger_uses_the_coarsest_grid_that_the_sampler_allows():
 
 
 @pytest.mark.parametrize("copies", [1, 40])
+@np.errstate(all="ignore")  # As in a pass; it matters with the JIT off.
 def test_a_row_whose_length_overflows_counts_as_missing(copies):
     x, huge = frozen(np.tile([[1e-300], [1.0]], (copies, 1))), ball(1e299)
     for query in (queries.NormCounts(huge, np.ones(1)), queries.ClippedMoments(huge), queries.ClippedSum(huge)):

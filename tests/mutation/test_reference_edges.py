@@ -71,7 +71,7 @@ def test_the_printed_privmean_runs_while_it_selects_a_group():
 def test_adamean_has_no_blur_unless_asked():
     parameters = replace(SMALL, n=40, k=1)
     _, [transcript] = first_release(np.ones((40, 1)), [parameters], sampler(np.random.default_rng(0)))
-    assert transcript.cov.Sigma[-1] == 0
+    assert transcript.cov.Sigma[0] == 0
 
 
 def test_covsafe_keeps_a_pair_on_the_threshold_and_ignores_a_missing_one():
