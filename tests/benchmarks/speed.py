@@ -88,7 +88,7 @@ def scaling():
     for estimator, n, d in CASES:
         x = gaussian_rows(n, d)
         clean = seconds(partial(estimator, x, **BUDGET), 3)
-        cascades = [seconds(partial(estimator, with_cascade(x, g), **BUDGET), 1) for g in (1.002, 1.01, 1.05, 1.4)]
+        cascades = [seconds(partial(estimator, with_cascade(x, g), **BUDGET), 3) for g in (1.002, 1.01, 1.05, 1.4)]
         collinear = x - x.mean(axis=0)
         collinear[:, 2] = collinear[:, 0] + collinear[:, 1]
         singular = seconds(partial(estimator, collinear, **BUDGET), 1)
