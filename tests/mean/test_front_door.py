@@ -50,6 +50,7 @@ def ladder_route(monkeypatch):
     [
         (2000, 3, False),
         (10**4, 17, False),
+        (10**5, 5, False),
         (10**5, 100, False),
         (300_000, 500, True),
         (10**6, 20, True),
