@@ -156,11 +156,9 @@ def clipped_products(
         totals = np.zeros((size, size))
         for start in range(first, min(first + _EXACT_ROWS, len(rows)), TILE):
             _whiten(rows[start : start + TILE], columns, scales, centre, lower, offsets, images, norms)
-            if len(sums) > 1 and _add_if_few(images, norms, d, least_norm, grid, last, totals):
-                continue
             _clip_and_round(images, norms, d, least_norm, grid, last)
             if len(sums) > 1:
-                add_lower_gram(images, totals)
+                _add_products(images, d, totals)
             else:
                 for a in range(d + 1):
                     totals[a, 0] += _total(images[a])
@@ -170,25 +168,17 @@ def clipped_products(
 
 
 @kernel
-def _add_if_few(
-    images: Floats, norms: Floats, d: int, least_norm: float, grid: float, last: float, totals: Floats
-) -> bool:
-    """Where few of a tile's rows count, add them one by one, with the same roundings as `_clip_and_round`."""
-    counted = 0
+def _add_products(vectors: Floats, d: int, totals: Floats) -> None:
+    """Add v·vᵀ for each column v, on and below the diagonal. Where few rows count, one at a time is quicker."""
+    lasts = vectors[d]
+    if np.count_nonzero(lasts) > TILE // 16:
+        add_lower_gram(vectors, totals)
+        return
     for j in range(TILE):
-        counted += (least_norm <= norms[j]) & (norms[j] < np.inf)
-    if counted > TILE // 16:
-        return False
-    vector = np.full(d + 1, last)
-    for j in range(TILE):
-        if least_norm <= norms[j] < np.inf:
-            factor = grid / np.sqrt(max(norms[j], 1.0))
-            for a in range(d):
-                vector[a] = np.rint(images[a, j] * factor)
+        if lasts[j]:
             for a in range(d + 1):
                 for b in range(a + 1):
-                    totals[a, b] += vector[a] * vector[b]
-    return True
+                    totals[a, b] += vectors[a, j] * vectors[b, j]
 
 
 @kernel
