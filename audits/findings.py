@@ -9,7 +9,7 @@ from privmean.audits.blackbox.audit import Audit
 from privmean.audits.blackbox.histogram import Histogram
 from privmean.audits.whitebox.cells import Cells
 from privmean.audits.whitebox.mixtures import Comparison
-from privmean.fast.plan.budget import Budget
+from privmean.fast.noise.privacy import Privacy
 
 _CURVE_POINTS = 121
 _WIDEST_FOUND = 12.0
@@ -25,8 +25,8 @@ class Claim:
     delta: float
 
     @property
-    def budget(self) -> Budget:
-        return Budget(self.epsilon, self.delta)
+    def budget(self) -> Privacy:
+        return Privacy(self.epsilon, self.delta)
 
 
 @dataclass(frozen=True)

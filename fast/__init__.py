@@ -1,14 +1,14 @@
 """Private means for production use."""
 
 if __name__ != "privmean.fast":
-    # Numba keys its cache by file, so kernels compiled under another module name would break later imports.
     raise ImportError("import this package as privmean.fast: install the project, then `from privmean import fast`")
 
+from privmean.fast.clipped.call import clipped_mean
 from privmean.fast.errors import InputError, InputTypeError, NotCoveredError
-from privmean.fast.mechanisms.clipped import clipped_mean
-from privmean.fast.mechanisms.ladder import ladder_mean
-from privmean.fast.mechanisms.mean import mean
-from privmean.fast.mechanisms.privmean import adamean, privmean
+from privmean.fast.front_door import mean
+from privmean.fast.ladder.call import ladder_mean
+from privmean.fast.paper.adamean import adamean
+from privmean.fast.paper.call import privmean
 from privmean.fast.release import Release
 
 __all__ = [

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from privmean.fast.arrays import Floats
+from privmean.fast.numerics.arrays import Floats
 from privmean.fast.text import aligned, printable
 
 # dp-accounting has no event with infinite privacy loss, so this loss stands in for it.

@@ -129,7 +129,7 @@ class ClippedMoments:
 
     def of_row(self, row: Array) -> Array:
         v = self.ellipsoid.on_grid(row, MOMENT_GRID, MOMENT_LAST)
-        return np.outer(v, v) * int(self.ellipsoid.squared_length(row) >= self.least_squared_length)
+        return np.outer(v, v * int(self.ellipsoid.squared_length(row) >= self.least_squared_length))
 
     def squared_sensitivity(self) -> int:
         return 2 * (self.ellipsoid.longest(MOMENT_GRID) ** 2 + MOMENT_LAST**2) ** 2

@@ -10,18 +10,18 @@ from unittest.mock import patch
 import numpy as np
 
 from privmean.audits.targets.target import Bug
-from privmean.fast.cores import ladder as ladder_core
-from privmean.fast.mechanisms import mean as mean_call
-from privmean.fast.mechanisms import privmean as privmean_call
-from privmean.fast.mechanisms.ladder import run_ladder
+from privmean.fast import front_door as mean_call
+from privmean.fast.ladder import core as ladder_core
+from privmean.fast.ladder.calibration import ACCEPT_BITS, accept_probability
+from privmean.fast.ladder.call import run_ladder
+from privmean.fast.ladder.menu import Menu
 from privmean.fast.noise.gaussian import gaussian_release
 from privmean.fast.noise.partition import FixedPartition
-from privmean.fast.plan import tight
-from privmean.fast.plan.budget import Budget
-from privmean.fast.plan.ladder import ACCEPT_BITS, accept_probability
-from privmean.fast.plan.ladder_menu import Menu
-from privmean.fast.plan.theorem import Plan
-from privmean.fast.plan.tight import adamean_rounds
+from privmean.fast.noise.privacy import Privacy
+from privmean.fast.paper import call as privmean_call
+from privmean.fast.paper.accountant import Plan
+from privmean.fast.paper.calibration import tight
+from privmean.fast.paper.calibration.tight import adamean_rounds
 
 _CERTAIN = 1 << ACCEPT_BITS
 
@@ -86,7 +86,7 @@ budget_not_split = replaced(
 tests_share_their_noise = altered(privmean_call, "laplace", lambda z: all_like_first(z) if len(z) == 4 else z)
 
 
-def _fallback_given(budget: Callable[[Menu], Budget]) -> Bug:
+def _fallback_given(budget: Callable[[Menu], Privacy]) -> Bug:
     return replaced(
         mean_call,
         "run_ladder",
@@ -95,6 +95,6 @@ def _fallback_given(budget: Callable[[Menu], Budget]) -> Bug:
 
 
 selection_not_charged = _fallback_given(
-    lambda menu: Budget(menu.selection_epsilon + menu.remaining.epsilon, menu.remaining.delta)
+    lambda menu: Privacy(menu.selection_epsilon + menu.remaining.epsilon, menu.remaining.delta)
 )
 test_not_charged = _fallback_given(lambda menu: menu.remaining)

@@ -15,8 +15,8 @@ from privmean.audits.targets.releases import audit_call
 from privmean.audits.targets.target import Run, Target, exact_white_box
 from privmean.audits.whitebox.cells import Cells
 from privmean.audits.whitebox.gaussians import line_cells
-from privmean.fast.cores.clipped_ledger import Answer, Ledger
-from privmean.fast.passes.clipped import Query
+from privmean.fast.clipped.ledger.ledger import Answer, Ledger
+from privmean.fast.clipped.ledger.queries import Query
 
 ROWS = 2000
 CLAIM, SAMPLED_CLAIM = Claim(1.0, 1e-6), Claim(2.0, 0.01)

@@ -17,11 +17,11 @@ from privmean.audits.targets.pairs import FAR, ClusterPair
 from privmean.audits.targets.privmean_pairs import row_with_norm, threshold_cluster
 from privmean.audits.targets.releases import audit_single
 from privmean.audits.targets.target import Run, Target, black_box
-from privmean.fast.cores.covsafe import covsafe as fast_covsafe
-from privmean.fast.cores.meansafe import meansafe as fast_meansafe
 from privmean.fast.noise.partition import FixedPartition
-from privmean.fast.passes.covariance import Covariance
-from privmean.fast.read.convert import as_table
+from privmean.fast.paper.covsafe import covsafe as fast_covsafe
+from privmean.fast.paper.meansafe import meansafe as fast_meansafe
+from privmean.fast.paper.passes.covariance import Covariance
+from privmean.fast.tables.convert import as_table
 from privmean.reference.covsafe import Pairs, covsafe
 from privmean.reference.meansafe import meansafe
 from privmean.reference.psd import d_psd

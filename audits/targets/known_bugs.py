@@ -12,7 +12,7 @@ from privmean.audits.targets import privmean_laws, topk
 from privmean.audits.targets.pairs import FAR, FixedPair, degenerate_pairs
 from privmean.audits.targets.releases import audit_single
 from privmean.audits.targets.target import Run, Target
-from privmean.fast.plan import tight
+from privmean.fast.paper.calibration import tight
 from privmean.reference.adamean import adamean
 from privmean.reference.privmean import covsafe_then_meansafe
 from privmean.reference.psd import Mahalanobis

@@ -14,8 +14,8 @@ from privmean.audits.targets.pairs import Pair, degenerate_pairs
 from privmean.audits.targets.releases import audit_call
 from privmean.audits.targets.target import Run, Target, exact_white_box
 from privmean.audits.whitebox.cells import Cells
-from privmean.fast.plan import ladder_menu
-from privmean.fast.plan.ladder import LadderParameters
+from privmean.fast.ladder import menu as ladder_menu
+from privmean.fast.ladder.calibration import LadderParameters
 
 ROWS = 4000
 CLAIM, SAMPLED_CLAIM = Claim(1.0, 1e-6), Claim(2.0, 0.01)

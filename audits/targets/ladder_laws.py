@@ -10,10 +10,10 @@ from scipy.special import softmax
 from privmean.audits.arrays import Floats
 from privmean.audits.whitebox.cells import IDENTICAL, Cells, joined, outcomes
 from privmean.audits.whitebox.gaussians import Gaussian, gaussian_cells, probe
-from privmean.fast.cores import ladder as core
-from privmean.fast.plan.ladder import ACCEPT_BITS, LadderParameters
-from privmean.fast.plan.ladder_menu import Menu
-from privmean.fast.read.convert import as_table
+from privmean.fast.ladder import core
+from privmean.fast.ladder.calibration import ACCEPT_BITS, LadderParameters
+from privmean.fast.ladder.menu import Menu
+from privmean.fast.tables.convert import as_table
 from privmean.reference import ladder as reference
 from privmean.reference.ladder_rungs import Rows
 from privmean.reference.ladder_selection import selection_probabilities

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from privmean.audits.targets.pairs import FAR, ClusterPair
-from privmean.fast.plan.ladder import LadderParameters
+from privmean.fast.ladder.calibration import LadderParameters
 
 
 def hard_pairs(n: int, p: LadderParameters) -> dict[str, ClusterPair]:

@@ -15,11 +15,11 @@ from privmean.audits.targets.pairs import FAR, Pair
 from privmean.audits.targets.releases import audit_call
 from privmean.audits.targets.target import Run, Target, exact_white_box
 from privmean.audits.whitebox.cells import Cells
-from privmean.fast.cores import ladder as ladder_core
-from privmean.fast.mechanisms import ladder as ladder_call
-from privmean.fast.mechanisms import mean as mean_call
-from privmean.fast.plan.choice import Route
-from privmean.fast.plan.ladder_menu import Menu
+from privmean.fast import front_door as mean_call
+from privmean.fast.choice import Route
+from privmean.fast.ladder import call as ladder_call
+from privmean.fast.ladder import core as ladder_core
+from privmean.fast.ladder.menu import Menu
 
 
 def _even_odds(menu: Menu) -> float:

@@ -10,11 +10,11 @@ from privmean.audits.findings import Evidence
 from privmean.audits.targets import bugs, clipped, ladder, mean, privmean
 from privmean.audits.targets.bugs import all_like_first, altered, plans_scaled
 from privmean.audits.targets.target import Bug, Run, Target
-from privmean.fast.cores import ladder as ladder_core
-from privmean.fast.mechanisms import clipped as clipped_call
-from privmean.fast.mechanisms import ladder as ladder_call
-from privmean.fast.mechanisms import privmean as privmean_call
-from privmean.fast.passes.clipped import CellCounts, ClippedSum, Query
+from privmean.fast.clipped import call as clipped_call
+from privmean.fast.clipped.ledger.queries import CellCounts, ClippedSum, Query
+from privmean.fast.ladder import call as ladder_call
+from privmean.fast.ladder import core as ladder_core
+from privmean.fast.paper import call as privmean_call
 
 Planted = tuple[str, str, Bug, Callable[[Run], Evidence], int]
 """Name, summary, bug, audit and samples."""

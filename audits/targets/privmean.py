@@ -11,11 +11,11 @@ from privmean.audits.targets.pairs import FAR, ClusterPair, Pair, degenerate_pai
 from privmean.audits.targets.privmean_pairs import hard_pairs
 from privmean.audits.targets.releases import audit_call
 from privmean.audits.targets.target import Run, Target, sampled_white_box
-from privmean.fast.plan import paper, tight
-from privmean.fast.plan.theorem import Plan
+from privmean.fast.paper.accountant import Plan
+from privmean.fast.paper.calibration import paper, tight
 
 # Bugs are planted in the module's attributes. Pairs are built from this original, which they do not reach.
-from privmean.fast.plan.tight import plan as sound_plan
+from privmean.fast.paper.calibration.tight import plan as sound_plan
 from privmean.reference.privmean import delta_argument, privmean_parameters
 
 # Each n is somewhat above the least that the calibration takes, or that pays for a second round of ADAMEAN.

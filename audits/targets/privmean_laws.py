@@ -10,11 +10,11 @@ import numpy as np
 from privmean.audits.arrays import Floats
 from privmean.audits.targets.pairs import Pair
 from privmean.audits.whitebox.mixtures import Mixture
-from privmean.fast.cores.privmean import covsafe_then_meansafe
-from privmean.fast.mechanisms import privmean as wrapper
 from privmean.fast.noise.stream import open_stream
-from privmean.fast.plan.theorem import Plan
-from privmean.fast.read.convert import as_table
+from privmean.fast.paper import call as wrapper
+from privmean.fast.paper.accountant import Plan
+from privmean.fast.paper.privmean import covsafe_then_meansafe
+from privmean.fast.tables.convert import as_table
 from privmean.reference.adamean import first_release
 from privmean.reference.parameters import Noise, Parameters
 from privmean.reference.sampling import sample_noise
@@ -87,7 +87,7 @@ def mixture(rounds: Rounds, x: Floats, draws: int, seed: int) -> Mixture:
     runs = [rounds(x, np.random.default_rng([seed, draw])) for draw in range(draws)]
     values = np.array([[(*one.chances(), one.mean, one.spread) for one in run] for run in runs])
     releases, declines, means, spreads = np.moveaxis(values, -1, 0)
-    reached = np.cumprod(np.column_stack([np.ones(draws), declines]), axis=1)
+    reached = np.cumprod(np.column_stack([np.ones(draws), declines]), axis=1, dtype=np.float64)
     return Mixture(reached[:, :-1] * releases, reached[:, -1], means, spreads)
 
 

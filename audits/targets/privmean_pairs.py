@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from privmean.audits.targets.pairs import FAR, ClusterPair
-from privmean.fast.plan.theorem import Plan
+from privmean.fast.paper.accountant import Plan
 
 # COVSAFE subtracts the second half of the rows from the first, so a row r in the first half gives the difference r + 1.
 _BULK_DIFFERENCE = 2.0

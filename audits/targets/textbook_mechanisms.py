@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from privmean.audits.arrays import Floats
-from privmean.fast.passes.jit import kernel
+from privmean.fast.numerics.jit import kernel
 
 _GRID = 2.0**-10
 

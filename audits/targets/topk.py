@@ -8,8 +8,8 @@ import numpy as np
 from privmean.audits.arrays import Floats
 from privmean.audits.findings import Claim, Evidence
 from privmean.audits.targets.target import Run, Target, black_box
-from privmean.fast.cores import topk as fast_core
-from privmean.fast.passes.jit import kernel
+from privmean.fast.numerics.jit import kernel
+from privmean.fast.paper import topk as fast_core
 from privmean.reference import topk as reference
 
 Batch = Callable[[Floats, int, Floats, Floats], Floats]

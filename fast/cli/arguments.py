@@ -6,9 +6,9 @@ import io
 import math
 from decimal import Decimal, InvalidOperation
 from functools import partial
-from importlib.metadata import version
 from typing import NoReturn
 
+from privmean import __version__
 from privmean.fast.cli.demo import run_demo
 from privmean.fast.cli.formats.options import DELIMITER_NAMES
 from privmean.fast.cli.mean import run_mean
@@ -26,7 +26,7 @@ class _Parser(argparse.ArgumentParser):
 
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="privmean", description="The mean of a table with (epsilon, delta)-differential privacy.")
-    parser.add_argument("--version", action="version", version=f"privmean {version('privmean')}")
+    parser.add_argument("--version", action="version", version=f"privmean {__version__}")
     parser.set_defaults(run=lambda _: parser.format_help().rstrip())
     commands = parser.add_subparsers(title="commands")
 

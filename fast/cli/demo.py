@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from privmean import fast
-from privmean.fast.arrays import Floats
 from privmean.fast.cli.console import print_status
 from privmean.fast.cli.report import describe, paragraph
-from privmean.fast.read.ndarrays import array_table
+from privmean.fast.numerics.arrays import Floats
+from privmean.fast.tables.ndarrays import array_table
 from privmean.fast.text import aligned
 
 _ROWS = 100_000

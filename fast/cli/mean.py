@@ -14,7 +14,7 @@ from privmean.fast.cli.formats.options import Options
 from privmean.fast.cli.report import describe
 from privmean.fast.cli.watched import WatchedTable
 from privmean.fast.errors import InputError, NotCoveredError
-from privmean.fast.plan.budget import checked_budget
+from privmean.fast.noise.privacy import checked_budget
 from privmean.fast.release import Release
 
 

@@ -5,12 +5,14 @@ from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
+from privmean.fast.choice import choose_route
 from privmean.fast.cli.report import multiple, paragraph
+from privmean.fast.clipped.ledger import plan as clipped
 from privmean.fast.errors import InputError, NotCoveredError
-from privmean.fast.plan import clipped, ladder_menu, paper, tight
-from privmean.fast.plan.budget import Budget, checked_budget
-from privmean.fast.plan.choice import choose_route
-from privmean.fast.read.table import check_shape
+from privmean.fast.ladder import menu as ladder_menu
+from privmean.fast.noise.privacy import Privacy, checked_budget
+from privmean.fast.paper.calibration import paper, tight
+from privmean.fast.tables.table import check_shape
 from privmean.fast.text import aligned
 
 
@@ -64,13 +66,13 @@ def run_plan(arguments: Namespace) -> str:
     )
 
 
-def _outlooks(n: int, d: int, total: Budget) -> list[Outlook]:
+def _outlooks(n: int, d: int, total: Privacy) -> list[Outlook]:
     def outlook(
         method: str,
         calibration: str | None,
-        budget: Budget,
-        expected_noise: Callable[[int, int, Budget], float],
-        rows_needed: Callable[[int, Budget], int],
+        budget: Privacy,
+        expected_noise: Callable[[int, int, Privacy], float],
+        rows_needed: Callable[[int, Privacy], int],
     ) -> Outlook:
         needed = None
         try:

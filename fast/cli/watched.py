@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from threading import Lock
 
-from privmean.fast.arrays import Floats
 from privmean.fast.cli.console import progress
-from privmean.fast.read.table import Result, Table
+from privmean.fast.numerics.arrays import Floats
+from privmean.fast.tables.table import Result, Table
 
 
 class WatchedTable(Table):

@@ -1,1 +1,1 @@
-"""Step 4: the cryptographic generator and the samplers."""
+"""The cryptographic generator, the samplers, and the part of a budget that pays for their precision."""

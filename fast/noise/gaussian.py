@@ -11,7 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from privmean.fast.arrays import Floats, Ints
+from privmean.fast.numerics.arrays import Floats, Ints
 
 # Far below any entry that matters: in a column's own units its noise is at least 2**-110 of the scale.
 _ROOT_BITS = 400
@@ -31,7 +31,7 @@ def gaussian_release(
         for centre, noise, exponent in zip(mean, fixed_point_root @ numerators, exponents.tolist(), strict=True)
     ]
     # Adding 0.0 removes the sign of a zero.
-    return np.array([float(max(-_LARGEST, min(value, _LARGEST))) for value in values]) + 0.0
+    return np.array([float(max(-_LARGEST, min(value, _LARGEST))) + 0.0 for value in values])
 
 
 def exact_values(vector: Floats) -> list[Fraction]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from privmean.fast.arrays import Floats, Ints
 from privmean.fast.noise.stream import Stream
+from privmean.fast.numerics.arrays import Floats, Ints
 
 CHUNK = 2**14
 

@@ -6,9 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from privmean.fast.arrays import Ints
 from privmean.fast.noise.samplers import integers_below
 from privmean.fast.noise.stream import Stream
+from privmean.fast.numerics.arrays import Ints
 
 
 class Partition(Protocol):

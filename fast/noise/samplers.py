@@ -1,7 +1,7 @@
 """Samplers at unit scale, whose tails never end.
 
 Uniform integers are exact, and so is `choose` given its weights. The others err by a relative 2**-39 or less, out to
-probabilities far below any delta (docs/proofs/arithmetic.md); `Budget.spendable` holds back the cost.
+probabilities far below any delta (docs/proofs/arithmetic.md); `Privacy.spendable` holds back the cost.
 """
 
 import math
@@ -12,8 +12,8 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import NDArray
 
-from privmean.fast.arrays import Floats, Ints
 from privmean.fast.noise.stream import Stream
+from privmean.fast.numerics.arrays import Floats, Ints
 
 _TAIL_BITS = 8
 _NORMAL_GRID_BITS = 48

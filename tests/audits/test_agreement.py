@@ -10,11 +10,11 @@ from scipy.stats import binomtest, kstest
 from privmean import fast
 from privmean.audits.targets import clipped, ladder, ladder_laws, privmean, privmean_laws, privmean_pairs, topk
 from privmean.audits.targets.ladder_pairs import hard_pairs
-from privmean.fast.cores.privmean import covsafe_then_meansafe
-from privmean.fast.mechanisms.privmean import draw_noise
 from privmean.fast.noise.stream import open_stream
-from privmean.fast.plan import tight
-from privmean.fast.read.convert import as_table
+from privmean.fast.paper.calibration import tight
+from privmean.fast.paper.call import draw_noise
+from privmean.fast.paper.privmean import covsafe_then_meansafe
+from privmean.fast.tables.convert import as_table
 from privmean.reference import privmean as reference
 from privmean.reference.sampling import sample_noise
 

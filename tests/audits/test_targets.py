@@ -12,7 +12,7 @@ from privmean.audits.targets.catalogue import TARGETS
 from privmean.audits.targets.ladder_pairs import hard_pairs
 from privmean.audits.targets.pairs import ClusterPair, degenerate_pairs
 from privmean.audits.targets.search import worst_pair
-from privmean.fast.plan import tight
+from privmean.fast.paper.calibration import tight
 from privmean.reference.adamean import adamean
 from privmean.reference.sampling import sampler
 

@@ -7,8 +7,8 @@ import tracemalloc
 import numpy as np
 
 from privmean import fast
-from privmean.fast.plan import paper
-from privmean.fast.plan.budget import Budget
+from privmean.fast.noise.privacy import Privacy
+from privmean.fast.paper.calibration import paper
 
 
 def main():
@@ -18,7 +18,7 @@ def main():
     parser.add_argument("--delta", type=float, default=1e-6)
     arguments = parser.parse_args()
     try:
-        plan = paper.plan(arguments.rows, 1, Budget(arguments.epsilon, arguments.delta))
+        plan = paper.plan(arguments.rows, 1, Privacy(arguments.epsilon, arguments.delta))
     except fast.NotCoveredError as error:
         parser.error(str(error))
     print(f"B = {plan.B_m:.0f}, b = {plan.b}, k = {plan.k}, σ_N = {plan.sigma_n:.2g} standard deviations")

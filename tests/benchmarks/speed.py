@@ -12,8 +12,8 @@ from functools import partial
 import numpy as np
 
 from privmean import fast
-from privmean.fast.plan import tight
-from privmean.fast.plan.budget import Budget
+from privmean.fast.noise.privacy import Privacy
+from privmean.fast.paper.calibration import tight
 from privmean.reference.privmean import covsafe_then_meansafe
 from privmean.reference.sampling import sample_noise
 from tests.benchmarks import peers
@@ -69,7 +69,7 @@ def ratios():
     if peers.HAS_OPENDP:
         row("OpenDP, given bounds", x, partial(peers.opendp_mean, x, 1.0, 1e-6, x.min(axis=0), x.max(axis=0)))
     x = gaussian_rows(400_000, 5)
-    parameters = reference_parameters(tight.plan(*x.shape, Budget(**BUDGET)))
+    parameters = reference_parameters(tight.plan(*x.shape, Privacy(**BUDGET)))
     noise = sample_noise(parameters, 5, np.random.default_rng(0))
     row("the reference PRIVMEAN, in float64", x, partial(covsafe_then_meansafe, x, parameters, noise), repeats=1)
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from hypothesis import strategies as st
 
-from privmean.fast.cores.clipped import clipped
-from privmean.fast.passes import clipped as queries
-from privmean.fast.read.convert import as_table
+from privmean.fast.clipped.ledger import queries
+from privmean.fast.clipped.steering.estimate import clipped
+from privmean.fast.tables.convert import as_table
 from privmean.reference import clipped as reference
 from privmean.reference.arithmetic import FLOAT64
 

@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 from privmean import fast
-from privmean.fast.cores.clipped_cells import stands_out
-from privmean.fast.cores.clipped_shape import Shape
-from privmean.fast.plan import clipped as plan
-from privmean.fast.plan.budget import Budget
-from privmean.fast.read.local import LocalTable
+from privmean.fast.clipped.ledger import plan
+from privmean.fast.clipped.steering.cells import stands_out
+from privmean.fast.clipped.steering.shape import Shape
+from privmean.fast.noise.privacy import Privacy
+from privmean.fast.tables.local import LocalTable
 from tests.clipped.runs import table_of
 from tests.tables_for_trials import error_measure, gaussian_rows
 
@@ -78,7 +78,7 @@ def test_no_noise_is_stated_where_no_row_is_complete():
 def test_the_plans_forecast_is_near_the_error():
     x = gaussian_rows(20_000, 5)
     median = np.median([error_measure(x)(fast.clipped_mean(x, rng=seed, **BUDGET).mean) for seed in range(9)])
-    assert 0.6 < median / plan.expected_noise(20_000, 5, Budget(**BUDGET)) < 1.6
+    assert 0.6 < median / plan.expected_noise(20_000, 5, Privacy(**BUDGET)) < 1.6
 
 
 @pytest.mark.parametrize(("n", "d", "message"), [(10**6, 513, "512 columns"), (2**36 + 1, 1, "at most .* rows")])

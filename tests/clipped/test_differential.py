@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from privmean.fast.cores import clipped as core
-from privmean.fast.passes import clipped as queries
-from privmean.fast.passes.moments import frozen
-from privmean.fast.passes.tiles import TILE
+from privmean.fast.clipped.ledger import queries
+from privmean.fast.clipped.steering import estimate as core
+from privmean.fast.numerics.blocks import frozen
+from privmean.fast.numerics.tiles import TILE
 from privmean.reference import clipped as reference
 from privmean.reference.arithmetic import FLOAT64, Multiprecision
 from tests.clipped.runs import recorded_run, table_of, tables, twin

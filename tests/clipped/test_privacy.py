@@ -11,16 +11,15 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from privmean import fast
-from privmean.fast.cores.clipped_ledger import Ledger
-from privmean.fast.mechanisms import clipped as mechanism
+from privmean.fast.clipped import call as mechanism
+from privmean.fast.clipped.ledger import plan, queries
+from privmean.fast.clipped.ledger.ledger import Ledger
+from privmean.fast.noise.privacy import Privacy
 from privmean.fast.noise.samplers import MIN_GAUSSIAN_SCALE
 from privmean.fast.noise.stream import open_stream
-from privmean.fast.passes import clipped as queries
-from privmean.fast.passes.moments import frozen
-from privmean.fast.plan import clipped as plan
-from privmean.fast.plan.budget import Budget
-from privmean.fast.read.convert import as_table
-from privmean.fast.read.local import LocalTable
+from privmean.fast.numerics.blocks import frozen
+from privmean.fast.tables.convert import as_table
+from privmean.fast.tables.local import LocalTable
 from privmean.reference.clipped_accountant import composed_mu, delta_at
 from tests.clipped.runs import recorded_run, table_of, tables, twin
 
@@ -107,7 +106,7 @@ def test_a_repeated_query_shares_its_pass_and_nothing_else():
 @pytest.mark.parametrize("delta", [1e-60, 1e-12, 1e-6, 0.3])
 @pytest.mark.parametrize("d", [1, 512])
 def test_mu_is_covered_at_50_digits_and_nearly_the_largest(d, epsilon, delta):
-    mu, draws = plan.gaussian_mu(d, Budget(epsilon, delta)), 40 * (8192 * d + 1)
+    mu, draws = plan.gaussian_mu(d, Privacy(epsilon, delta)), 40 * (8192 * d + 1)
     assert delta_at(epsilon, mu * (1 + 5e-7), draws) <= delta < delta_at(epsilon, mu * (1 + 2e-6), draws)
 
 

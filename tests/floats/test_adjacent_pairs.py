@@ -16,7 +16,7 @@ from privmean import fast
 from privmean.fast.noise.gaussian import gaussian_release
 from privmean.fast.noise.samplers import precise_normals
 from privmean.fast.noise.stream import open_stream
-from privmean.fast.passes.wide import widen
+from privmean.fast.numerics.wide import widen
 from tests.floats.naive import naive_mean
 
 ROWS, RUNS = 12_000, 16

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from privmean import fast
-from privmean.fast.passes import summary, tiles
-from privmean.fast.passes.frame import Frame
-from privmean.fast.passes.moments import scales_of, wide_moments
+from privmean.fast.numerics import summary, tiles
+from privmean.fast.numerics.frame import Frame
+from privmean.fast.numerics.moments import scales_of, wide_moments
 
 ROWS = 12_000
 BUDGET = {"epsilon": 8, "delta": 1e-3}

@@ -11,9 +11,9 @@ from dp_accounting.rdp import rdp_privacy_accountant
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from privmean.fast.plan.budget import Budget
-from privmean.fast.plan.ladder import ACCEPT_BITS, accept_probability, calibrate
-from privmean.fast.plan.ladder_menu import find_menu
+from privmean.fast.ladder.calibration import ACCEPT_BITS, accept_probability, calibrate
+from privmean.fast.ladder.menu import find_menu
+from privmean.fast.noise.privacy import Privacy
 from privmean.reference.arithmetic import Multiprecision
 from privmean.reference.ladder import Ladder, LadderParameters, accept_curve
 from privmean.reference.ladder_accountant import FIFTY_DIGITS, check_spacing, draw_epsilon, renyi_bound, stability
@@ -23,7 +23,7 @@ from tests.ladder.bridge import reference_option, reference_parameters
 from tests.numerics.exact import leverage_bound, moment_bound
 
 budgets = st.builds(
-    Budget,
+    Privacy,
     st.one_of(st.sampled_from([1e-3, 1.0, 64.0, 1e6]), st.floats(-3, 1.8).map(lambda power: 10**power)),
     st.one_of(st.sampled_from([1e-60, 1e-6, 0.999]), st.floats(-60, -0.01).map(lambda power: 10**power)),
 )
@@ -63,7 +63,7 @@ def test_entries_of_any_menu_spend_the_budget_and_no_more(digits, d, total, seed
 @pytest.mark.parametrize(("n", "d"), [(10_000, 5), (100_000, 100), (1_000_000, 20)])
 @pytest.mark.parametrize("rival_log_prior", [-1e3, 15.0])
 def test_every_entry_at_the_usual_budget(n, d, rival_log_prior):
-    budget = Budget(1.0, 1e-6).spendable()
+    budget = Privacy(1.0, 1e-6).spendable()
     menu = find_menu(n, d, budget).beside(rival_log_prior)
     for entry in range(len(menu.u)):
         check_entry(menu, budget, entry, 0)
@@ -71,10 +71,10 @@ def test_every_entry_at_the_usual_budget(n, d, rival_log_prior):
 
 def test_a_ladder_too_short_for_its_test_is_refused():
     with pytest.raises(ValueError, match="no calibration covers"):
-        calibrate(10_000, 2, 30.0, 1.0, 0, 0, Budget(1.0, 1e-6))
+        calibrate(10_000, 2, 30.0, 1.0, 0, 0, Privacy(1.0, 1e-6))
 
 
-@pytest.mark.parametrize("budget", [Budget(0.8, 1e-6), Budget(50.0, 1e-60), Budget(8.0, 1e-30), Budget(0.3, 0.4)])
+@pytest.mark.parametrize("budget", [Privacy(0.8, 1e-6), Privacy(50.0, 1e-60), Privacy(8.0, 1e-30), Privacy(0.3, 0.4)])
 def test_the_accept_curve_is_exactly_private_and_as_high_as_can_be(budget):
     fast, ar = calibrate(10**6, 2, 3000.0, 1.01, 0, 0, budget), Multiprecision(150)
     curve = [ar.mp.ldexp(accept_probability(score, fast), -ACCEPT_BITS) for score in range(fast.K + 1)]

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from privmean import fast
-from privmean.fast.mechanisms import mean as front_door
-from privmean.fast.plan.budget import Budget
-from privmean.fast.plan.choice import Route
-from privmean.fast.plan.ladder import least_draw_budget
-from privmean.fast.plan.ladder_menu import menu
+from privmean.fast import front_door
+from privmean.fast.choice import Route
+from privmean.fast.ladder.calibration import least_draw_budget
+from privmean.fast.ladder.menu import menu
+from privmean.fast.noise.privacy import Privacy
 
-TOTAL = Budget(4.0, 1e-6)
+TOTAL = Privacy(4.0, 1e-6)
 SPENDABLE = TOTAL.spendable()
 N, D = 5000, 2
 
@@ -37,7 +37,7 @@ def test_the_budget_that_reaches_the_clipped_mean(path, monkeypatch):
     expected = {
         "accepts": [],
         "declines": [options.parameters(np.argmin(options.u), 0).draw],
-        "clipped is picked": [Budget(SPENDABLE.epsilon - options.selection_epsilon, SPENDABLE.delta)],
+        "clipped is picked": [Privacy(SPENDABLE.epsilon - options.selection_epsilon, SPENDABLE.delta)],
         "no ladder": [SPENDABLE],
     }
     assert (planned, given) == ([SPENDABLE], expected[path])

@@ -9,10 +9,10 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from privmean.fast.cores.ladder import ladder, pruning_score
-from privmean.fast.passes.peel import Peel
-from privmean.fast.plan.budget import Budget
-from privmean.fast.plan.ladder import ACCEPT_BITS, LadderParameters, accept_probability
+from privmean.fast.ladder.calibration import ACCEPT_BITS, LadderParameters, accept_probability
+from privmean.fast.ladder.core import ladder, pruning_score
+from privmean.fast.ladder.peel import Peel
+from privmean.fast.noise.privacy import Privacy
 from privmean.reference import ladder as reference
 from privmean.reference.arithmetic import FLOAT64
 from privmean.reference.ladder_rungs import Rows
@@ -27,7 +27,7 @@ FLOOR = 0.25
 
 def parameters_at(u, N, K, J, M=0, spacing=1.0):
     """Any parameters will do for a comparison, so these are not calibrated."""
-    return LadderParameters(u, spacing, N, M, K, J, c=0.01, alpha=2.0, test=Budget(1.0, 0.01), draw=Budget(1.0, 0.01))
+    return LadderParameters(u, spacing, N, M, K, J, c=0.01, alpha=2.0, test=Privacy(1.0, 0.01), draw=Privacy(1.0, 0.01))
 
 
 def run_fast(x, parameters, z, uniform=0, rows_per_block=None, pool_size=None):

@@ -8,14 +8,14 @@ import pytest
 from scipy import special, stats
 
 from privmean import fast
-from privmean.fast.cores.ladder import peel_for, selection_log_weights
 from privmean.fast.errors import NotCoveredError
-from privmean.fast.mechanisms import ladder as mechanism
+from privmean.fast.ladder import call as mechanism
+from privmean.fast.ladder import menu as ladder_menu
+from privmean.fast.ladder.calibration import ACCEPT_BITS, accept_probability
+from privmean.fast.ladder.core import peel_for, selection_log_weights
+from privmean.fast.noise.privacy import Privacy
 from privmean.fast.noise.samplers import choose, precise_normals
 from privmean.fast.noise.stream import open_stream
-from privmean.fast.plan import ladder_menu
-from privmean.fast.plan.budget import Budget
-from privmean.fast.plan.ladder import ACCEPT_BITS, accept_probability
 from privmean.reference.ladder import ladder_mean
 from privmean.reference.ladder_rungs import Rows
 from privmean.reference.ladder_selection import select, selection_probabilities
@@ -23,7 +23,7 @@ from tests.ladder.bridge import reference_option, reference_parameters
 from tests.numerics.exact import TAU
 from tests.numerics.hostile import in_blocks
 
-N, D, BUDGET = 600, 2, Budget(8.0, 1e-3)
+N, D, BUDGET = 600, 2, Privacy(8.0, 1e-3)
 
 
 def menu():
@@ -102,7 +102,7 @@ def test_the_test_accepts_as_often_as_its_curve_says_and_leaves_only_the_draws_b
     outcomes = [mechanism.run_ladder(in_blocks(x), options, stream) for _ in range(400)]
     assert {(outcome.mean is None, outcome.unspent) for outcome in outcomes} == {
         (True, parameters.draw),
-        (False, Budget(0.0, 0.0)),
+        (False, Privacy(0.0, 0.0)),
     }
     accepted = sum(outcome.mean is not None for outcome in outcomes)
     assert stats.binomtest(accepted, len(outcomes), chances[score]).pvalue > 1e-3
@@ -111,7 +111,7 @@ def test_the_test_accepts_as_often_as_its_curve_says_and_leaves_only_the_draws_b
 def test_picking_the_rival_spends_only_the_selection():
     outcome = mechanism.run_ladder(in_blocks(table(0)), menu(), open_stream(0), rival_log_prior=100.0)
     assert outcome.mean is None
-    assert outcome.unspent == Budget(BUDGET.spendable().epsilon - menu().selection_epsilon, BUDGET.spendable().delta)
+    assert outcome.unspent == Privacy(BUDGET.spendable().epsilon - menu().selection_epsilon, BUDGET.spendable().delta)
 
 
 def test_too_few_rows_are_refused_with_a_number_that_does():

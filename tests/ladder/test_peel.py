@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, target
 from hypothesis import strategies as st
 
-from privmean.fast.passes import peel as peel_module
-from privmean.fast.passes.frame import Frame
-from privmean.fast.passes.moments import wide_moments
-from privmean.fast.passes.peel import Peel
+from privmean.fast.ladder import peel as peel_module
+from privmean.fast.ladder.peel import Peel
+from privmean.fast.numerics.frame import Frame
+from privmean.fast.numerics.moments import wide_moments
 from privmean.reference.ladder_rungs import Rows
 from tests.numerics.exact import TAU, leverage_bound, precise_rows
 from tests.numerics.hostile import hostile_tables, in_blocks

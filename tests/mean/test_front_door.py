@@ -8,15 +8,15 @@ import pandas as pd
 import pytest
 
 from privmean import fast
-from privmean.fast.mechanisms import ladder as ladder_mechanism
-from privmean.fast.mechanisms import mean as front_door
-from privmean.fast.plan import choice, clipped
-from privmean.fast.plan.budget import Budget
-from privmean.fast.read.local import LocalTable
+from privmean.fast import choice, front_door
+from privmean.fast.clipped.ledger import plan as clipped
+from privmean.fast.ladder import call as ladder_mechanism
+from privmean.fast.noise.privacy import Privacy
+from privmean.fast.tables.local import LocalTable
 from tests.tables_for_trials import error_measure, gaussian_rows
 
 BUDGET = {"epsilon": 1.0, "delta": 1e-6}
-SPENDABLE = Budget(**BUDGET).spendable()
+SPENDABLE = Privacy(**BUDGET).spendable()
 ALL = [fast.mean, fast.ladder_mean, fast.clipped_mean, fast.privmean, fast.adamean]
 
 
@@ -115,7 +115,7 @@ def test_a_declined_test_leaves_only_the_draws_budget(ladder_route, clipped_budg
 @pytest.mark.parametrize(("n", "d"), [(10**5, 100), (10**6, 500), (10**8, 2), (10**9, 50)])
 def test_the_fallback_is_covered_after_every_entry_of_the_menu(n, d, epsilon):
     try:
-        menu = choice.choose_route(n, d, Budget(epsilon, 1e-6).spendable()).ladder
+        menu = choice.choose_route(n, d, Privacy(epsilon, 1e-6).spendable()).ladder
     except fast.NotCoveredError:
         menu = None
     if menu is None:

@@ -16,8 +16,8 @@ from tests.mutation.mutants import ROOT, TESTS
 
 SECONDS = 90
 # Nothing below these prefixes depends on a mutated module for its logic, so the children reuse the compiled kernels.
-_KEPT = ("privmean.fast.passes", "privmean.fast.noise", "privmean.fast.read", "privmean.fast.errors")
-_RELOADED = ("privmean.fast.passes.clipped",)
+_KEPT = ("privmean.fast.numerics", "privmean.fast.tables", "privmean.fast.errors")
+_RELOADED = ("privmean.fast.clipped.ledger.queries",)
 
 
 @dataclass

@@ -8,15 +8,18 @@ import numpy as np
 import pytest
 
 from privmean import fast
-from privmean.fast.cores import covsafe as fast_covsafe
-from privmean.fast.cores import meansafe as fast_meansafe
+from privmean.fast.clipped.ledger import plan as clipped
+from privmean.fast.clipped.ledger.queries import CellCounts, Window, total_in_block
+from privmean.fast.ladder import calibration as ladder
 from privmean.fast.noise.partition import FixedPartition
-from privmean.fast.passes.clipped import CellCounts, Window, total_in_block
-from privmean.fast.passes.covariance import Covariance
-from privmean.fast.passes.moments import frozen
-from privmean.fast.plan import clipped, ladder, theorem, tight
-from privmean.fast.plan.budget import Budget, checked_budget
-from privmean.fast.read.convert import as_table
+from privmean.fast.noise.privacy import Privacy, checked_budget
+from privmean.fast.numerics.blocks import frozen
+from privmean.fast.paper import accountant as theorem
+from privmean.fast.paper import covsafe as fast_covsafe
+from privmean.fast.paper import meansafe as fast_meansafe
+from privmean.fast.paper.calibration import tight
+from privmean.fast.paper.passes.covariance import Covariance
+from privmean.fast.tables.convert import as_table
 from privmean.reference import accountant, ladder_accountant
 from privmean.reference import ladder as reference_ladder
 from privmean.reference.adamean import printed_rounds
@@ -34,13 +37,13 @@ HAIR = 2.0**-21
 
 
 def test_the_reserve_and_the_cap_on_epsilon():
-    assert Budget(4096 / 128, 4096e-9).spendable() == Budget(4095 / 128, pytest.approx(4095e-9, rel=1e-15, abs=0))
-    assert Budget(1000, 0.5).spendable().epsilon == 64 - 2**-6
+    assert Privacy(4096 / 128, 4096e-9).spendable() == Privacy(4095 / 128, pytest.approx(4095e-9, rel=1e-15, abs=0))
+    assert Privacy(1000, 0.5).spendable().epsilon == 64 - 2**-6
 
 
 def test_the_limits_of_a_budget_are_inclusive():
-    assert checked_budget(1e-3, 1e-60) == Budget(1e-3, 1e-60)
-    assert checked_budget(0.5, 0.999) == Budget(0.5, 0.999)
+    assert checked_budget(1e-3, 1e-60) == Privacy(1e-3, 1e-60)
+    assert checked_budget(0.5, 0.999) == Privacy(0.5, 0.999)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +64,7 @@ def test_a_budget_just_outside_them_is_refused(epsilon, delta, message):
 
 
 def test_the_clipped_means_limits_on_n_are_inclusive():
-    budget = Budget(1, 1e-6)
+    budget = Privacy(1, 1e-6)
     assert clipped.checked_mu(136, 1, budget) == clipped.checked_mu(2**36, 1, budget)
     for n in (135, 2**36 + 1):
         with pytest.raises(fast.InputError, match="rows"):
@@ -69,23 +72,23 @@ def test_the_clipped_means_limits_on_n_are_inclusive():
 
 
 def test_the_least_budget_after_a_decline_is_below_that_of_the_costliest_test():
-    least = ladder.least_draw_budget(Budget(1, 1e-6))
+    least = ladder.least_draw_budget(Privacy(1, 1e-6))
     assert least.epsilon == pytest.approx(0.2 * (1 - 2.0**-29), rel=1e-13, abs=0)
     assert least.delta == 5e-7
 
 
 def test_theorem_c_keeps_a_margin_for_rounding_on_each_condition():
-    plan = tight.plan(50_000, 5, Budget(4, 1e-6))
+    plan = tight.plan(50_000, 5, Privacy(4, 1e-6))
     epsilon = theorem.stability_epsilon(plan) + plan.epsilon_n
     delta = plan.delta_g + plan.delta_r + plan.n * 2.0 ** (2 - plan.b) + plan.delta_t
-    assert theorem.is_covered(plan, Budget(epsilon * (1 + 3 * HAIR), delta * (1 + 3 * HAIR)))
-    assert not theorem.is_covered(plan, Budget(epsilon * (1 + HAIR), 1))
-    assert not theorem.is_covered(plan, Budget(9, delta * (1 + HAIR)))
+    assert theorem.is_covered(plan, Privacy(epsilon * (1 + 3 * HAIR), delta * (1 + 3 * HAIR)))
+    assert not theorem.is_covered(plan, Privacy(epsilon * (1 + HAIR), 1))
+    assert not theorem.is_covered(plan, Privacy(9, delta * (1 + HAIR)))
 
     def with_gaussian_slack(shift_factor, delta_factor):
         used = theorem.gaussian_delta(plan.epsilon_n, theorem.sensitivity(plan) * shift_factor / plan.sigma_n)
         delta_c = (plan.delta_t / delta_factor - used) / np.exp(plan.epsilon_n)
-        return theorem.is_covered(replace(plan, delta_c=delta_c), Budget(9, 1))
+        return theorem.is_covered(replace(plan, delta_c=delta_c), Privacy(9, 1))
 
     assert with_gaussian_slack(1 + 2 * HAIR, 1 + 3 * HAIR)
     assert not with_gaussian_slack(1 + 2 * HAIR, 1 + HAIR)
@@ -93,14 +96,14 @@ def test_theorem_c_keeps_a_margin_for_rounding_on_each_condition():
 
 
 def test_theorem_c_refuses_at_the_edges_of_its_hypotheses():
-    plan, plenty = replace(tight.plan(50_000, 5, Budget(4, 1e-6)), sigma_n=1e30), Budget(1e9, 1)
+    plan, plenty = replace(tight.plan(50_000, 5, Privacy(4, 1e-6)), sigma_n=1e30), Privacy(1e9, 1)
     assert theorem.is_covered(replace(plan, sigma_2=16.0), plenty)
     assert not theorem.is_covered(replace(plan, sigma_2=16.001), plenty)
     assert not theorem.is_covered(replace(plan, variant="L", k=plan.n // plan.b - 1), plenty)
 
 
 def test_the_references_accept_curve_is_the_fast_one():
-    parameters = replace(ladder.calibrate(10**4, 5, 400.0, 1.0, 14, 14, Budget(1, 1e-6)), K=9, test=Budget(0.7, 0.02))
+    parameters = replace(ladder.calibrate(10**4, 5, 400.0, 1.0, 14, 14, Privacy(1, 1e-6)), K=9, test=Privacy(0.7, 0.02))
     curve = [Fraction(ladder.accept_probability(s, parameters), 2**ladder.ACCEPT_BITS) for s in range(10)]
     assert reference_ladder.accept_curve(9, 0.7, 0.02) == pytest.approx(curve, rel=1e-8)
     assert sum(0.5 < value < 1 for value in curve) > 0
@@ -126,7 +129,7 @@ def test_the_ladders_accountant_refuses_at_the_edges_of_its_hypotheses():
 
 
 def tight_terms(parameter_changes, split_changes):
-    plan = tight.plan(50_000, 5, Budget(4, 1e-6))
+    plan = tight.plan(50_000, 5, Privacy(4, 1e-6))
     shares = {"delta_G": plan.delta_g, "delta_R": plan.delta_r, "delta_T": plan.delta_t, "delta_C": plan.delta_c}
     split = accountant.Split(**shares | {"epsilon_N": plan.epsilon_n} | split_changes)
     return accountant.theorem_c(replace(reference_parameters(plan), **{"sigma_N": 1e9} | parameter_changes), split)

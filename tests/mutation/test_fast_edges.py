@@ -8,17 +8,20 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from privmean import fast
-from privmean.fast.cores import covsafe, meansafe
-from privmean.fast.cores.clipped_ledger import Ledger
-from privmean.fast.cores.topk import topk
+from privmean.fast.clipped.ledger import plan as clipped
+from privmean.fast.clipped.ledger import queries
+from privmean.fast.clipped.ledger.ledger import Ledger
 from privmean.fast.noise.partition import FixedPartition
+from privmean.fast.noise.privacy import Privacy
 from privmean.fast.noise.samplers import MIN_GAUSSIAN_SCALE
-from privmean.fast.passes import clipped as queries
-from privmean.fast.passes.covariance import Covariance
-from privmean.fast.passes.moments import frozen
-from privmean.fast.plan import clipped, paper, precision, theorem, tight
-from privmean.fast.plan.budget import Budget
-from privmean.fast.read.convert import as_table
+from privmean.fast.numerics import precision
+from privmean.fast.numerics.blocks import frozen
+from privmean.fast.paper import accountant as theorem
+from privmean.fast.paper import covsafe, meansafe
+from privmean.fast.paper.calibration import paper, tight
+from privmean.fast.paper.passes.covariance import Covariance
+from privmean.fast.paper.topk import topk
+from privmean.fast.tables.convert import as_table
 from privmean.reference.clipped import total
 from tests.clipped.runs import twin
 from tests.paper.test_calibrations import terms_of
@@ -42,33 +45,33 @@ def test_the_blur_is_the_proofs():
 
 @pytest.mark.parametrize("name", ["w_c", "w_m"])
 def test_either_test_can_set_the_cost_of_the_shifts(name):
-    plan = tight.plan(50_000, 5, Budget(4, 1e-6))
+    plan = tight.plan(50_000, 5, Privacy(4, 1e-6))
     plan = replace(plan, sigma_n=1e9, **{name: 2 * getattr(plan, name)})
     expected = float(terms_of(plan).guarantee.epsilon)
     assert theorem.stability_epsilon(plan) + plan.epsilon_n == pytest.approx(expected, rel=1e-12)
 
 
 def test_the_spare_selected_group_is_counted_with_a_margin_for_rounding():
-    plan = paper.plan(150_000_000, 1, Budget(8, 1e-6))
+    plan = paper.plan(150_000_000, 1, Privacy(8, 1e-6))
     exact = plan.k - 1 - plan.w_m * plan.excess
-    covered = [theorem.is_covered(replace(plan, m_2=exact - less), Budget(1e9, 1)) for less in (0, 1e-3)]
+    covered = [theorem.is_covered(replace(plan, m_2=exact - less), Privacy(1e9, 1)) for less in (0, 1e-3)]
     assert covered == [False, True]
 
 
 def test_a_pairs_share_of_exactly_a_quarter_is_refused():
-    plan = replace(tight.plan(50_000, 5, Budget(4, 1e-6)), sigma_n=1e30)
+    plan = replace(tight.plan(50_000, 5, Privacy(4, 1e-6)), sigma_n=1e30)
     plan = replace(plan, n=2**16)  # So that dividing by n is exact.
     limit = plan.B_c / theorem.influence(plan) / 4
     nearby = (replace(plan, B_c=limit + steps * np.spacing(limit)) for steps in range(-4, 5))
     on_the_limit = next(near for near in nearby if theorem.influence(near) == 0.25)
-    assert not theorem.is_covered(on_the_limit, Budget(1e12, 1))
+    assert not theorem.is_covered(on_the_limit, Privacy(1e12, 1))
 
 
 def test_paper_adamean_refuses_an_epsilon_whose_first_share_exceeds_8():
     for call in (paper.adamean_rows_needed, lambda *given: paper.adamean_rounds(10**10, *given)):
-        assert call(1, Budget(13.15, 1e-6))
+        assert call(1, Privacy(13.15, 1e-6))
         with pytest.raises(fast.NotCoveredError, match=r"at most 13\.16"):
-            call(1, Budget(13.17, 1e-6))
+            call(1, Privacy(13.17, 1e-6))
 
 
 @pytest.mark.parametrize("B", [1e-30, 1e30])
@@ -142,7 +145,7 @@ def test_covsafe_doubles_what_it_holds_until_no_other_pair_can_be_over(monkeypat
 
 def test_the_clipped_mean_takes_512_columns_and_no_more():
     with pytest.raises(fast.InputError, match="512"):
-        clipped.rows_needed(513, Budget(1, 1e-6))
+        clipped.rows_needed(513, Privacy(1, 1e-6))
 
 
 def ball(whitener):

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 from hypothesis import strategies as st
 
-from privmean.fast.read.local import LocalTable
+from privmean.fast.tables.local import LocalTable
 
 COLUMNS = ("normal", "collinear", "sum", "constant", "zero", "sparse", "integers", "heavy")
 INTRUDERS = ("none", "stray", "hidden", "cascade", "cluster", "missing", "subnormal")

@@ -4,12 +4,12 @@ import math
 
 import pytest
 
-from privmean.fast.passes import peel_steps
-from privmean.fast.plan.budget import MAX_SPENT_EPSILON, MIN_DELTA, MIN_EPSILON, Budget
-from privmean.fast.plan.clipped import MAX_COLUMNS as MAX_CLIPPED_COLUMNS
-from privmean.fast.plan.clipped import most_draws
-from privmean.fast.plan.precision import BLUR, leverage_error, moment_error, summation_error
-from privmean.fast.read.table import MAX_COLUMNS, block_rows
+from privmean.fast.clipped.ledger.plan import MAX_COLUMNS as MAX_CLIPPED_COLUMNS
+from privmean.fast.clipped.ledger.plan import most_draws
+from privmean.fast.ladder import peel_steps
+from privmean.fast.noise.privacy import MAX_SPENT_EPSILON, MIN_DELTA, MIN_EPSILON, Privacy
+from privmean.fast.numerics.precision import BLUR, leverage_error, moment_error, summation_error
+from privmean.fast.tables.table import MAX_COLUMNS, block_rows
 
 MERGES, POOL_SUM, CENTRE_SHIFT = 6 * 30, 600, 70
 
@@ -29,7 +29,7 @@ def test_the_arithmetic_errors_fit():
 @pytest.mark.parametrize("epsilon", [MIN_EPSILON, 1.0, MAX_SPENT_EPSILON, 1e9])
 @pytest.mark.parametrize("delta", [MIN_DELTA, 0.999])
 def test_the_reserve_pays_for_the_samplers(epsilon, delta):
-    spent = Budget(epsilon, delta).spendable()
+    spent = Privacy(epsilon, delta).spendable()
     # The clipped mean takes its own draws' cost out of epsilon, so only delta must cover them.
     for variates, pays_epsilon in [(2**22, True), (most_draws(MAX_CLIPPED_COLUMNS), False)]:
         kappa, beta = (variates + 100) * 2.0**-45, 4 * variates * math.exp(-240) + 2.0**-470

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, target
 from hypothesis import strategies as st
 
-from privmean.fast.passes import tiles
-from privmean.fast.passes.candidates import highest_leverages, split_largest
-from privmean.fast.passes.frame import Frame
-from privmean.fast.passes.moments import wide_moments
+from privmean.fast.numerics import tiles
+from privmean.fast.numerics.candidates import highest_leverages, split_largest
+from privmean.fast.numerics.frame import Frame
+from privmean.fast.numerics.moments import wide_moments
 from privmean.reference.psd import Mahalanobis
 from tests.numerics.exact import PRECISE, loewner_error, precise_rows, summation_bound, units_of, value_of
 from tests.numerics.hostile import hostile_tables, in_blocks

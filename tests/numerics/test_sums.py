@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, target
 from hypothesis import strategies as st
 
-from privmean.fast.passes import summary, tiles
-from privmean.fast.passes.moments import frozen, wide_moments
-from privmean.fast.passes.pool import Pool
-from privmean.fast.plan import precision
+from privmean.fast.ladder.pool import Pool
+from privmean.fast.numerics import precision, summary, tiles
+from privmean.fast.numerics.blocks import frozen
+from privmean.fast.numerics.moments import wide_moments
 from tests.numerics import exact
 from tests.numerics.exact import PRECISE, loewner_error, matrix_of, precise_rows, summation_bound
 from tests.numerics.hostile import hostile_tables, in_blocks

@@ -7,9 +7,10 @@ import pytest
 from hypothesis import given, settings, target
 from hypothesis import strategies as st
 
-from privmean.fast.passes import wide
-from privmean.fast.passes.frame import Frame
-from privmean.fast.passes.moments import frozen, wide_moments
+from privmean.fast.numerics import wide
+from privmean.fast.numerics.blocks import frozen
+from privmean.fast.numerics.frame import Frame
+from privmean.fast.numerics.moments import wide_moments
 from tests.numerics.exact import summation_bound
 
 U_SQUARED = Fraction(1, 2**106)

@@ -6,10 +6,10 @@ from fractions import Fraction
 import numpy as np
 from hypothesis import strategies as st
 
-from privmean.fast.cores.privmean import Noise
 from privmean.fast.noise.partition import FixedPartition
-from privmean.fast.plan.theorem import Plan
-from privmean.fast.read.convert import as_table
+from privmean.fast.paper.accountant import Plan
+from privmean.fast.paper.privmean import Noise
+from privmean.fast.tables.convert import as_table
 from privmean.reference import parameters as reference
 from privmean.reference.arithmetic import Multiprecision
 

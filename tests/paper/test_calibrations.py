@@ -8,10 +8,11 @@ import pytest
 from scipy import integrate, stats
 
 from privmean.fast.errors import NotCoveredError
-from privmean.fast.plan import paper, theorem, tight
-from privmean.fast.plan.budget import Budget
-from privmean.fast.plan.precision import leverage_error
-from privmean.fast.plan.tails import LargestDistance
+from privmean.fast.noise.privacy import Privacy
+from privmean.fast.numerics.precision import leverage_error
+from privmean.fast.paper import accountant as theorem
+from privmean.fast.paper.calibration import paper, tight
+from privmean.fast.paper.calibration.tails import LargestDistance
 from privmean.reference import accountant
 from privmean.reference.adamean import adamean_rounds
 from privmean.reference.parameters import NotCoveredError as ReferenceNotCoveredError
@@ -19,18 +20,18 @@ from privmean.reference.privmean import delta_argument, privmean_parameters
 from tests.paper.scenes import reference_parameters
 
 TIGHT = [
-    (400_000, 5, Budget(1, 1e-6), None),
-    (50_001, 5, Budget(4, 1e-6), None),
-    (254_654, 8, Budget(4, 1e-6), 3000.0),
-    (1500, 1, Budget(8, 0.9), None),
-    (10**8, 100, Budget(0.5, 1e-12), None),
-    (10**12, 2, Budget(100, 1e-60), 1e6),
+    (400_000, 5, Privacy(1, 1e-6), None),
+    (50_001, 5, Privacy(4, 1e-6), None),
+    (254_654, 8, Privacy(4, 1e-6), 3000.0),
+    (1500, 1, Privacy(8, 0.9), None),
+    (10**8, 100, Privacy(0.5, 1e-12), None),
+    (10**12, 2, Privacy(100, 1e-60), 1e6),
 ]
 PAPER = [
-    (150_000_000, 1, Budget(8, 1e-6), None),
-    (2 * 10**9, 2, Budget(4, 1e-12), 1500.0),
-    (14 * 10**9, 5, Budget(1, 1e-6), None),
-    (10**12, 20, Budget(2, 1e-6), 3000.0),
+    (150_000_000, 1, Privacy(8, 1e-6), None),
+    (2 * 10**9, 2, Privacy(4, 1e-12), 1500.0),
+    (14 * 10**9, 5, Privacy(1, 1e-6), None),
+    (10**12, 20, Privacy(2, 1e-6), 3000.0),
 ]
 CASES = [(tight, *case) for case in TIGHT] + [(paper, *case) for case in PAPER]
 
@@ -75,7 +76,7 @@ def test_the_tight_calibration_wastes_none_of_epsilon(n, d, budget, B):
 
 @pytest.mark.parametrize("name", ["w_c", "sigma_z", "sigma_0", "w_m", "sigma_1", "sigma_2", "sigma_n", "delta_c"])
 def test_the_check_refuses_less_noise(name):
-    budget = Budget(4, 1e-6)
+    budget = Privacy(4, 1e-6)
     plan = tight.plan(50_000, 5, budget)
     assert theorem.is_covered(plan, budget.spendable())
     assert not theorem.is_covered(replace(plan, **{name: getattr(plan, name) * 0.7}), budget.spendable())
@@ -83,21 +84,21 @@ def test_the_check_refuses_less_noise(name):
 
 @pytest.mark.parametrize("name", ["B_c", "m", "B_m", "m_2", "delta_g", "delta_r", "delta_t", "delta_c", "epsilon_n"])
 def test_the_check_refuses_a_looser_threshold_or_a_larger_share(name):
-    budget = Budget(4, 1e-6)
+    budget = Privacy(4, 1e-6)
     plan = tight.plan(50_000, 5, budget)
     assert not theorem.is_covered(replace(plan, **{name: getattr(plan, name) * 1.002}), budget.spendable())
 
 
 def test_the_check_refuses_a_failed_hypothesis_whatever_the_budget():
-    lavish = Budget(1e12, 1.0)
-    plan = replace(tight.plan(50_000, 5, Budget(4, 1e-6)), sigma_n=1e200)
+    lavish = Privacy(1e12, 1.0)
+    plan = replace(tight.plan(50_000, 5, Privacy(4, 1e-6)), sigma_n=1e200)
     largest_B_c = plan.B_c / theorem.influence(plan) / 4
     largest_m_2 = plan.m_2 + (plan.rows_kept - plan.b) / plan.b
     for name, limit in (("B_c", largest_B_c), ("m_2", largest_m_2), ("sigma_2", 16.0), ("sigma_z", 16.0)):
         assert theorem.is_covered(replace(plan, **{name: limit * 0.9999}), lavish)
         assert not theorem.is_covered(replace(plan, **{name: limit * 1.0001}), lavish)
-    assert not theorem.is_covered(replace(plan, b=plan.b - 1), Budget(1e12, 1e-6))
-    laplace = paper.plan(150_000_000, 1, Budget(8, 1e-6))
+    assert not theorem.is_covered(replace(plan, b=plan.b - 1), Privacy(1e12, 1e-6))
+    laplace = paper.plan(150_000_000, 1, Privacy(8, 1e-6))
     least_k = math.ceil(laplace.m_2 + laplace.w_m * math.log(0.5 / laplace.delta_t) + 1)
     assert theorem.is_covered(replace(laplace, k=least_k), lavish)
     assert not theorem.is_covered(replace(laplace, k=least_k - 1), lavish)
@@ -121,7 +122,7 @@ def test_the_paper_calibration_adds_noise_where_rounding_exceeds_its_slack(n, d,
 
 
 def test_the_paper_calibration_refuses_where_theorem_1_does_and_names_the_n():
-    budget = Budget(8, 1e-6)
+    budget = Privacy(8, 1e-6)
     with pytest.raises(NotCoveredError, match=r"needs [\d,]+ rows.*has 1,000;") as refusal:
         paper.plan(1000, 1, budget, 1100.0)
     needed, (epsilon, delta) = refusal.value.rows_needed, vars(budget.spendable()).values()
@@ -132,17 +133,17 @@ def test_the_paper_calibration_refuses_where_theorem_1_does_and_names_the_n():
     with pytest.raises(ReferenceNotCoveredError):
         privmean_parameters(needed - 1000, 1100.0, epsilon, delta_argument(needed, epsilon, delta))
     with pytest.raises(NotCoveredError, match="epsilon of at most 8"):
-        paper.plan(10**10, 1, Budget(8.01, 1e-6))
+        paper.plan(10**10, 1, Privacy(8.01, 1e-6))
 
 
 def test_a_tiny_B_still_needs_enough_groups():
-    budget = Budget(8, 1e-6)
+    budget = Privacy(8, 1e-6)
     plan = paper.plan(paper.rows_needed(1, budget, 1e-3), 1, budget, 1e-3)
     assert 0 <= plan.n - 2 * plan.b * (plan.k + 1) <= 4 * plan.b
 
 
 def test_paper_adamean_stops_at_the_last_covered_round():
-    n, budget = 2 * 10**8, Budget(8, 1e-6)
+    n, budget = 2 * 10**8, Privacy(8, 1e-6)
     rounds, expected = paper.adamean_rounds(n, 4, budget), adamean_rounds(n, 4, *vars(budget.spendable()).values())
     assert len(rounds) == len(expected) > 1
     for plan, parameters in zip(rounds, expected, strict=True):
@@ -169,7 +170,7 @@ def test_paper_adamean_stops_at_the_last_covered_round():
     ],
 )
 def test_adamean_rounds_add_up_to_the_budget_at_most(calibration, n, count):
-    budget = Budget(4, 1e-6)
+    budget = Privacy(4, 1e-6)
     rounds = calibration.adamean_rounds(n, 5, budget)
     total = accountant.compose(terms_of(plan).guarantee for plan in rounds)
     assert len(rounds) == count
@@ -178,7 +179,7 @@ def test_adamean_rounds_add_up_to_the_budget_at_most(calibration, n, count):
     assert all(later.B_m >= 2 * earlier.B_m for earlier, later in itertools.pairwise(rounds))
 
 
-@pytest.mark.parametrize(("d", "budget"), [(1, Budget(8, 1e-6)), (20, Budget(1, 1e-9))])
+@pytest.mark.parametrize(("d", "budget"), [(1, Privacy(8, 1e-6)), (20, Privacy(1, 1e-9))])
 def test_the_rows_that_the_tight_calibration_names_are_enough_and_nearly_needed(d, budget):
     needed = tight.rows_needed(d, budget)
     for n in (needed, needed + needed // 7, 10 * needed):
@@ -194,7 +195,7 @@ def test_the_rows_that_the_tight_calibration_names_are_enough_and_nearly_needed(
 @pytest.mark.parametrize("calibration", [tight, paper])
 def test_where_rounding_alone_exceeds_the_budget_no_n_is_named(calibration):
     with pytest.raises(NotCoveredError, match="no number of rows") as refusal:
-        calibration.plan(10**6, 5000, Budget(0.1, 1e-6))
+        calibration.plan(10**6, 5000, Privacy(0.1, 1e-6))
     assert refusal.value.rows_needed is None
 
 

@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from privmean.fast.cores import meansafe as meansafe_core
-from privmean.fast.cores.covsafe import covsafe
-from privmean.fast.cores.privmean import covsafe_then_meansafe
-from privmean.fast.cores.topk import topk
-from privmean.fast.plan.precision import BLUR
+from privmean.fast.numerics.precision import BLUR
+from privmean.fast.paper import meansafe as meansafe_core
+from privmean.fast.paper.covsafe import covsafe
+from privmean.fast.paper.privmean import covsafe_then_meansafe
+from privmean.fast.paper.topk import topk
 from privmean.reference import covsafe as reference_covsafe
 from privmean.reference import privmean as reference
 from privmean.reference import topk as reference_topk

@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
-from privmean.fast.passes.covariance import Covariance
-from privmean.fast.passes.exact_sum import exact_sum
-from privmean.fast.passes.far_rows import far_rows
-from privmean.fast.passes.moments import wide_moments
-from privmean.fast.passes.pairs import differenced, highest_scores
-from privmean.fast.passes.tiles import TILE
-from privmean.fast.plan.precision import BLUR
-from privmean.fast.read.convert import as_table
+from privmean.fast.numerics.moments import wide_moments
+from privmean.fast.numerics.precision import BLUR
+from privmean.fast.numerics.tiles import TILE
+from privmean.fast.paper.passes.covariance import Covariance
+from privmean.fast.paper.passes.exact_sum import exact_sum
+from privmean.fast.paper.passes.far_rows import far_rows
+from privmean.fast.paper.passes.pairs import differenced, highest_scores
+from privmean.fast.tables.convert import as_table
 from privmean.reference.covsafe import Pairs
 from privmean.reference.psd import Mahalanobis
 from tests.paper.comparisons import assert_same_covariance

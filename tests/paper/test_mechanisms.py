@@ -11,16 +11,16 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from privmean.fast import adamean, privmean
-from privmean.fast.cores.covsafe import covsafe
-from privmean.fast.cores.privmean import covsafe_then_meansafe
 from privmean.fast.errors import InputError, NotCoveredError
-from privmean.fast.mechanisms.privmean import draw_noise
 from privmean.fast.noise.partition import FixedPartition
+from privmean.fast.noise.privacy import Privacy
 from privmean.fast.noise.stream import open_stream
-from privmean.fast.plan import tight
-from privmean.fast.plan.budget import Budget
-from privmean.fast.read.convert import as_table
-from privmean.fast.read.local import LocalTable
+from privmean.fast.paper.calibration import tight
+from privmean.fast.paper.call import draw_noise
+from privmean.fast.paper.covsafe import covsafe
+from privmean.fast.paper.privmean import covsafe_then_meansafe
+from privmean.fast.tables.convert import as_table
+from privmean.fast.tables.local import LocalTable
 from privmean.reference import privmean as reference
 from tests.paper.scenes import Scene, reference_parameters
 from tests.tables_for_trials import error_measure, gaussian_rows
@@ -46,7 +46,7 @@ def test_gaussian_rows_are_released_with_the_stated_noise(n, epsilon):
 
 @pytest.mark.parametrize(("d", "epsilon"), [(1, 8), (1, 64), (2, 16), (12, 8)])
 def test_gaussian_rows_are_released_from_the_least_n_on(d, epsilon):
-    n = tight.rows_needed(d, Budget(epsilon, 1e-6))
+    n = tight.rows_needed(d, Privacy(epsilon, 1e-6))
     means = [privmean(standard_rows(n, d, seed), epsilon=epsilon, delta=1e-6, rng=seed).mean for seed in range(10)]
     assert sum(mean is not None for mean in means) >= 9
 
@@ -70,7 +70,7 @@ def test_rows_of_low_rank_are_released_with_no_noise_to_speak_of_off_their_span(
 def test_a_seeded_release_is_the_references_on_the_same_noise():
     x = standard_rows(6001, 2)
     x[:4] *= 40
-    plan = tight.plan(len(x), 2, Budget(8, 1e-6))
+    plan = tight.plan(len(x), 2, Privacy(8, 1e-6))
     noise = draw_noise(plan, open_stream(0))
     seen = []
 
@@ -110,7 +110,7 @@ def test_the_release_says_what_ran():
 
 def test_heavier_tails_need_a_larger_B_which_adamean_finds():
     x = np.random.default_rng(0).laplace(size=(400_000, 2))
-    rounds = tight.adamean_rounds(*x.shape, Budget(8, 1e-6))
+    rounds = tight.adamean_rounds(*x.shape, Privacy(8, 1e-6))
     assert privmean(x, **BUDGET, rng=0).mean is None
     assert_allclose(privmean(x, **BUDGET, B=10_000, rng=0).mean, 0, atol=0.03)
     release = adamean(x, **BUDGET, rng=0)
@@ -145,7 +145,7 @@ def test_a_constant_column_does_not_show_what_was_pruned(value):
     x[:, 0] = value
     wild, off_column = x.copy(), x.copy()
     wild[0, 1], off_column[0, 0] = 1e6, value + 1e-8
-    plan = tight.plan(*x.shape, Budget(8, 1e-6))
+    plan = tight.plan(*x.shape, Privacy(8, 1e-6))
     for seed in range(3):
         runs = [
             covsafe_then_meansafe(as_table(table), plan, draw_noise(plan, open_stream(seed)))

@@ -9,11 +9,11 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from privmean.fast.mechanisms.privmean import draw_noise
 from privmean.fast.noise.keyed import CHUNK, KeyedNoise
 from privmean.fast.noise.partition import FixedPartition, UniformPartition, _shuffled
 from privmean.fast.noise.samplers import exponential
 from privmean.fast.noise.stream import open_stream
+from privmean.fast.paper.call import draw_noise
 from privmean.reference.sampling import sample_noise
 from tests.paper.scenes import make_scene, reference_parameters
 

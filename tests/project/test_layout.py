@@ -1,9 +1,9 @@
-"""Who may import whom, what the wheel lists, and what the fast package promises."""
+"""Who may import whom, and what the fast package promises."""
 
 import ast
+import re
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
@@ -12,13 +12,28 @@ from privmean import fast
 
 ROOT = Path(__file__).parents[2]
 MAY_IMPORT = {"reference": {"reference"}, "fast": {"fast"}, "audits": {"audits", "fast", "reference"}}
-# Inside fast/, data flows one way, so a step imports only from the steps listed before it.
-FAST_STEPS = ["read", "plan", "noise", "passes", "cores", "mechanisms", "cli"]
+# What each room of fast/ may import besides itself. A file directly in fast/ is a room of its own.
+BASE = {"errors", "text", "numerics"}
+SHARED = {*BASE, "noise", "tables", "release", "least_rows"}
+ROOMS = {
+    "errors": set(),
+    "text": set(),
+    "least_rows": {"errors"},
+    "numerics": set(),
+    "noise": BASE,
+    "tables": BASE,
+    "release": BASE,
+    "paper": SHARED,
+    "ladder": SHARED,
+    "clipped": SHARED,
+    "choice": {*SHARED, "ladder", "clipped"},
+    "front_door": {*SHARED, "ladder", "clipped", "choice"},
+}
 
 
 def our_imports(folder):
     """(file, dotted name below privmean) for every import of the project's own code."""
-    for path in sorted((ROOT / folder).rglob("*.py")):
+    for path in sorted([*(ROOT / folder).rglob("*.py"), *ROOT.glob(f"{folder}.py")]):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             names = []
             if isinstance(node, ast.Import):
@@ -34,19 +49,26 @@ def our_imports(folder):
 
 @pytest.mark.parametrize("folder", MAY_IMPORT)
 def test_a_package_imports_only_what_it_may(folder):
-    assert {name[0] for _, name in our_imports(folder)} == MAY_IMPORT[folder]
+    assert {name[0] for _, name in our_imports(folder)} - {"__version__"} == MAY_IMPORT[folder]
 
 
-@pytest.mark.parametrize("step", FAST_STEPS[:-1])
-def test_a_step_of_fast_imports_no_later_step(step):
-    later = FAST_STEPS[FAST_STEPS.index(step) + 1 :]
-    assert [(path, name) for path, name in our_imports(f"fast/{step}") if name[1] in later] == []
+@pytest.mark.parametrize("room", ROOMS)
+def test_a_room_of_fast_imports_only_what_it_may(room):
+    assert [(path, name) for path, name in our_imports(f"fast/{room}") if name[1] not in {room, *ROOMS[room]}] == []
 
 
-def test_every_subpackage_is_listed_for_the_wheel():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]["packages"]
-    folders = {path.parent.relative_to(ROOT) for folder in MAY_IMPORT for path in (ROOT / folder).rglob("*.py")}
-    assert set(listed) == {".".join(["privmean", *folder.parts]) for folder in folders}
+def test_every_room_has_a_rule():
+    rooms = {path.relative_to(ROOT / "fast").parts[0].removesuffix(".py") for path in (ROOT / "fast").rglob("*.py")}
+    assert rooms == {*ROOMS, "cli", "__init__", "__main__"}
+
+
+def test_importing_the_package_loads_its_parts_only_when_they_are_used():
+    script = (
+        "import sys, privmean; assert 'numpy' not in sys.modules; print(privmean.__version__);"
+        "privmean.reference; assert 'privmean.fast' not in sys.modules; privmean.fast.mean; privmean.audits.audit"
+    )
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert re.fullmatch(r"\d+\.\d+\.\d+\n", result.stdout)
 
 
 def test_fast_exports_the_five_calls_and_no_core():
@@ -54,6 +76,6 @@ def test_fast_exports_the_five_calls_and_no_core():
     assert calls == {"mean", "privmean", "adamean", "ladder_mean", "clipped_mean"}
 
 
-def test_the_bare_name_is_refused_before_it_can_poison_the_kernel_cache():
+def test_the_bare_name_is_refused():
     result = subprocess.run([sys.executable, "-c", "import fast"], cwd=ROOT, capture_output=True, text=True)
     assert "ImportError: import this package as privmean.fast" in result.stderr

@@ -14,7 +14,7 @@ import scipy.sparse
 from numpy.testing import assert_array_equal
 
 from privmean.fast.errors import InputError, InputTypeError
-from privmean.fast.read.convert import as_table
+from privmean.fast.tables.convert import as_table
 from tests.tables.passes import assert_holds, rows_of
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -137,7 +137,7 @@ def test_wrong_shapes_and_types_are_named(x, message):
 def test_an_array_needs_no_heavy_import():
     program = """
 import sys, numpy
-from privmean.fast.read.convert import as_table
+from privmean.fast.tables.convert import as_table
 as_table(numpy.ones((9, 2))).take(numpy.arange(2)), as_table([1, 2])
 print(*{"pandas", "polars", "pyarrow", "dask", "narwhals", "tqdm", "dp_accounting"} & set(sys.modules))
 """

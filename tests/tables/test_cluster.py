@@ -13,7 +13,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from privmean import fast
-from privmean.fast.read.convert import as_table
+from privmean.fast.tables.convert import as_table
 
 ROWS = np.random.default_rng(0).normal(size=(60_000, 3)) @ [[1, 2, 0], [0, 1e-3, 5], [0, 0, 1e3]] + 100
 ROWS[[5, 31_000]] = [[1e9, 0, 0], [np.nan, 0, 0]]

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from privmean.fast.errors import InputError, InputTypeError
-from privmean.fast.read.convert import as_table
+from privmean.fast.tables.convert import as_table
 from tests.tables.passes import assert_holds, rows_of
 from tests.tables.test_frames import EXPECTED, NULLABLE
 

@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from privmean.fast.errors import InputError, InputTypeError
-from privmean.fast.read.convert import as_table
+from privmean.fast.tables.convert import as_table
 from tests.tables.passes import assert_holds, rows_of
 
 pytestmark = pytest.mark.filterwarnings("error")

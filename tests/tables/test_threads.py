@@ -15,9 +15,9 @@ import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_array_equal
 
-from privmean.fast.read import threads
-from privmean.fast.read.convert import as_table
-from privmean.fast.read.table import fold_in_order
+from privmean.fast.tables import threads
+from privmean.fast.tables.convert import as_table
+from privmean.fast.tables.table import fold_in_order
 from tests.tables.passes import rows_of
 
 ROWS = np.arange(600.0).reshape(200, 3)
@@ -81,8 +81,8 @@ BLAS_PROGRAM = """
 import os, threading
 from dataclasses import replace
 import numpy, pytest, threadpoolctl
-from privmean.fast.read import threads
-from privmean.fast.read.convert import as_table
+from privmean.fast.tables import threads
+from privmean.fast.tables.convert import as_table
 
 threads.usable_cores = lambda: 2
 table = replace(as_table(numpy.ones(2)), rows_per_block=1)

@@ -8,17 +8,17 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from privmean.fast.cores import privmean as fast_core
-from privmean.fast.cores.ladder import ladder
-from privmean.fast.cores.topk import topk
+from privmean.fast.clipped.ledger import queries as clipped
+from privmean.fast.ladder.calibration import ACCEPT_BITS, LadderParameters
+from privmean.fast.ladder.core import ladder
+from privmean.fast.ladder.peel import Peel
 from privmean.fast.noise.partition import FixedPartition
-from privmean.fast.passes import clipped
-from privmean.fast.passes.moments import frozen
-from privmean.fast.passes.peel import Peel
-from privmean.fast.plan import paper
-from privmean.fast.plan.budget import Budget
-from privmean.fast.plan.ladder import ACCEPT_BITS, LadderParameters
-from privmean.fast.read.convert import as_table
+from privmean.fast.noise.privacy import Privacy
+from privmean.fast.numerics.blocks import frozen
+from privmean.fast.paper import privmean as fast_core
+from privmean.fast.paper.calibration import paper
+from privmean.fast.paper.topk import topk
+from privmean.fast.tables.convert import as_table
 from privmean.reference.parameters import Noise, Parameters
 from privmean.reference.privmean import covsafe_then_meansafe
 from tests.paper.comparisons import root_of
@@ -92,7 +92,7 @@ def test_fast_privmean(vector):
 
 @each("parameters")
 def test_the_fast_paper_calibration_has_no_less_noise(vector):
-    plan = paper.plan(vector["n"], 1, Budget(vector["epsilon"], vector["delta"]), vector["B"])
+    plan = paper.plan(vector["n"], 1, Privacy(vector["epsilon"], vector["delta"]), vector["B"])
     for name in ("w_c", "w_m", "sigma_Z", "sigma_1", "sigma_2", "sigma_N"):
         assert getattr(reference_parameters(plan), name) >= float(vector["parameters"][name])
 
@@ -100,7 +100,7 @@ def test_the_fast_paper_calibration_has_no_less_noise(vector):
 @each("ladder")
 def test_fast_ladder(vector):
     table, u, N, K, J, c = as_table(np.array(vector["x"])), *(vector[key] for key in ("u", "N", "K", "J", "c"))
-    test = Budget(vector["epsilon_1"], vector["delta_1"])
+    test = Privacy(vector["epsilon_1"], vector["delta_1"])
     parameters = LadderParameters(u=u, spacing=1.0, N=N, M=0, K=K, J=J, c=c, alpha=2.0, test=test, draw=test)
     peel = Peel(replace(table, rows_per_block=50), floor=1, top=u, limit=table.n)
     transcript = ladder(peel, parameters, int(vector["uniform"] * 2**ACCEPT_BITS), [*map(Fraction, vector["z"])])

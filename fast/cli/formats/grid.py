@@ -6,8 +6,8 @@ from itertools import islice
 
 import numpy as np
 
-from privmean.fast.arrays import Bools, Floats, Ints
 from privmean.fast.cli.formats.spelling import parse_column
+from privmean.fast.numerics.arrays import Bools, Floats, Ints
 
 # A batch's strings then stay in the cache while its columns are parsed.
 _CELLS_PER_BATCH = 2**13

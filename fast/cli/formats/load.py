@@ -7,7 +7,7 @@ from privmean.fast.cli.formats.source import open_source
 from privmean.fast.cli.formats.textual import grid_table
 from privmean.fast.cli.formats.typed import load_npy, load_parquet
 from privmean.fast.errors import InputError
-from privmean.fast.read.table import Table
+from privmean.fast.tables.table import Table
 
 _GRID_FLAGS = {"--columns", "--decimal", "--header-row", "--skip-rows", "--rows", "--missing"}
 _KINDS = {

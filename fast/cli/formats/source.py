@@ -16,7 +16,7 @@ from typing import IO, Any
 
 from privmean.fast.cli.console import quoted
 from privmean.fast.errors import InputError
-from privmean.fast.read.files import NPY_MAGIC, PARQUET_MAGIC
+from privmean.fast.tables.files import NPY_MAGIC, PARQUET_MAGIC
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _OTHER_WORKBOOK_MEMBERS = {"xl/workbook.bin", "META-INF/manifest.xml"}

@@ -9,9 +9,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from privmean.fast.arrays import Bools, Floats
 from privmean.fast.cli.console import Notes, quoted
 from privmean.fast.errors import InputError
+from privmean.fast.numerics.arrays import Bools, Floats
 
 _MISSING = ("", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "null", "none", "nil", "missing", r"\n", ".", "..", "?")
 _WORDS = {"true": 1.0, "false": 0.0} | dict.fromkeys((*_MISSING, "-", "--"), math.nan)

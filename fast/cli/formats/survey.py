@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from privmean.fast.arrays import Bools, Floats
 from privmean.fast.cli.console import Notes, counted, quoted
 from privmean.fast.cli.formats.grid import Parsed
 from privmean.fast.errors import InputError
+from privmean.fast.numerics.arrays import Bools, Floats
 
 _TOTAL_LABEL = re.compile(r"(grand |sub)?totals?:?|sum|summe|gesamt|totale|totaal", re.IGNORECASE)
 _LEAST_TERMS = 4

@@ -6,15 +6,15 @@ from itertools import islice
 
 import numpy as np
 
-from privmean.fast.arrays import Bools, Floats
 from privmean.fast.cli.console import Notes, counted
 from privmean.fast.cli.formats import header, survey
 from privmean.fast.cli.formats.grid import Grid, Layout, Parsed, data_rows, parse_grid
 from privmean.fast.cli.formats.options import Options
 from privmean.fast.cli.formats.spelling import guess_decimal, has_mark
 from privmean.fast.errors import InputError
-from privmean.fast.read.ndarrays import array_table
-from privmean.fast.read.table import Table
+from privmean.fast.numerics.arrays import Bools, Floats
+from privmean.fast.tables.ndarrays import array_table
+from privmean.fast.tables.table import Table
 
 _LAST_POSITION = 2**14
 

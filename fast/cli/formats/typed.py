@@ -9,15 +9,15 @@ import numpy as np
 from privmean.fast.cli.console import Notes, quoted
 from privmean.fast.cli.formats.header import locate_columns
 from privmean.fast.errors import InputError, InputTypeError
-from privmean.fast.read.cells import NUMERIC_KINDS
-from privmean.fast.read.files import file_table, map_npy
-from privmean.fast.read.local import LocalTable
-from privmean.fast.read.ndarrays import array_table, check_array, read_rows
-from privmean.fast.read.table import Table
+from privmean.fast.tables.cells import NUMERIC_KINDS
+from privmean.fast.tables.files import file_table, map_npy
+from privmean.fast.tables.local import LocalTable
+from privmean.fast.tables.ndarrays import array_table, check_array, read_rows
+from privmean.fast.tables.table import Table
 
 
 def load_parquet(stored: Path | bytes, wanted: Sequence[str] | None, notes: Notes) -> Table:
-    from privmean.fast.read.parquet import parquet_columns, parquet_table
+    from privmean.fast.tables.parquet import parquet_columns, parquet_table
 
     return parquet_table(stored, _pick(parquet_columns(stored), wanted, notes))
 

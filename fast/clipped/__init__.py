@@ -1,0 +1,1 @@
+"""The clipped mean, which is the default (docs/proofs/clipped.md)."""

@@ -1,0 +1,1 @@
+"""The ladder mean (docs/proofs/ladder.md)."""

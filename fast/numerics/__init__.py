@@ -1,0 +1,1 @@
+"""What several estimators compute with: wide floats, moments, products and the JIT decorator."""

@@ -1,0 +1,1 @@
+"""The passes over the rows that COVSAFE and MEANSAFE make, and their kernels."""

@@ -1,1 +1,0 @@
-"""Step 2: choose thresholds and noise scales from the public values (n, d, epsilon, delta) alone."""

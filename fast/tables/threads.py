@@ -1,0 +1,110 @@
+"""Run a pass's jobs on every core that the process may use, with BLAS held to one thread meanwhile."""
+
+import contextvars
+import importlib
+import math
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from privmean.fast.tables.table import Result, fold_in_order
+
+_CONTAINER_QUOTA = Path("/sys/fs/cgroup/cpu.max")
+
+
+def usable_cores() -> int:
+    """The cores in the process's affinity mask, or its container's CPU quota where that is less."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    try:
+        quota, period = _CONTAINER_QUOTA.read_text().split()
+        return min(cores, math.ceil(int(quota) / int(period)))
+    except (OSError, ValueError):  # No container, or the quota is "max".
+        return cores
+
+
+class _SerialBlas:
+    """A context that holds BLAS to one thread from the start of the first running pass to the end of the last."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._passes = 0
+        self._libraries: list[Any] | None = None
+        self._original: list[int] = []
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(
+                before=self._lock.acquire, after_in_parent=self._lock.release, after_in_child=self._forget_passes
+            )
+
+    def __enter__(self) -> None:
+        libraries = self._libraries = self._libraries or _blas_libraries()
+        with self._lock:
+            if not self._passes:
+                self._original = [library.num_threads for library in libraries]
+                self._set_for_process([1] * len(libraries))
+            self._passes += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._passes -= 1
+            if not self._passes:
+                self._set_for_process(self._original)
+
+    def limit_this_thread(self) -> None:
+        """For a worker that ends with its pass: builds of BLAS on OpenMP keep a limit for each thread."""
+        with self._lock:
+            self._set([1] * len(self._original))
+
+    def _set(self, counts: list[int]) -> None:
+        for library, count in zip(self._libraries or [], counts, strict=True):
+            library.set_num_threads(count)
+
+    def _set_for_process(self, counts: list[int]) -> None:
+        # threadpoolctl obeys only the first thread that set a limit for as long as that thread lives, and the pass
+        # that ends last may run on another thread than the one that began first.
+        setter = threading.Thread(target=self._set, args=(counts,))
+        setter.start()
+        setter.join()
+
+    def _forget_passes(self) -> None:
+        if self._passes:
+            self._passes = 0
+            self._set_for_process(self._original)
+        self._lock.release()
+
+
+def _blas_libraries() -> list[Any]:
+    from threadpoolctl import ThreadpoolController
+
+    # Numba's kernels call SciPy's copy of BLAS, which must be loaded to be found.
+    importlib.import_module("scipy.linalg.cython_blas")
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+serial_blas = _SerialBlas()
+
+
+def run_and_fold(
+    jobs: Iterable[Callable[[], Result]], count: int, combine: Callable[[Result, Result], Result]
+) -> Result:
+    """Run `count` jobs, only a few ahead of the fold so that memory stays bounded, and fold their results in order."""
+    workers = min(count, usable_cores()) if count > 1 else 1
+    if workers == 1:
+        return fold_in_order((job() for job in jobs), combine)
+    # A pool per pass leaves no thread behind for a fork to inherit.
+    with serial_blas, ThreadPoolExecutor(workers, initializer=serial_blas.limit_this_thread) as pool:
+        return fold_in_order(_results_in_order(pool, jobs, 2 * workers), combine)
+
+
+def _results_in_order(pool: ThreadPoolExecutor, jobs: Iterable[Callable[[], Result]], ahead: int) -> Iterator[Result]:
+    running: deque[Future[Result]] = deque()
+    for job in jobs:
+        # The context carries NumPy's error state to the worker.
+        running.append(pool.submit(contextvars.copy_context().run, job))
+        if len(running) > ahead:
+            yield running.popleft().result()
+    while running:
+        yield running.popleft().result()
