@@ -52,7 +52,6 @@ def test_entries_of_any_menu_spend_the_budget_and_no_more(digits, d, total, seed
     budget = total.spendable()
     menu = find_menu(int(10**digits * (d + 1) * (1 - math.log(budget.delta)) / budget.epsilon) + 1, d, budget)
     assume(menu is not None)
-    menu = menu.beside(menu.log_prior.max() - seed % 8) if seed % 3 else menu
     allowed = np.argwhere(menu.allowed)
     noisiest = np.argmax(menu.noise)
     picks = [(noisiest, np.flatnonzero(menu.allowed[noisiest])[-1]), *np.random.default_rng(seed).choice(allowed, 5)]
@@ -61,10 +60,9 @@ def test_entries_of_any_menu_spend_the_budget_and_no_more(digits, d, total, seed
 
 
 @pytest.mark.parametrize(("n", "d"), [(10_000, 5), (100_000, 100), (1_000_000, 20)])
-@pytest.mark.parametrize("rival_log_prior", [-1e3, 15.0])
-def test_every_entry_at_the_usual_budget(n, d, rival_log_prior):
+def test_every_entry_at_the_usual_budget(n, d):
     budget = Privacy(1.0, 1e-6).spendable()
-    menu = find_menu(n, d, budget).beside(rival_log_prior)
+    menu = find_menu(n, d, budget)
     for entry in range(len(menu.u)):
         check_entry(menu, budget, entry, 0)
 

@@ -68,7 +68,7 @@ def _run_tests(path, source, history):
     for stream in (1, 2):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
     # The mutant's own kernels run as plain Python, and never reach Numba's cache.
-    numba.config.DISABLE_JIT = path.endswith("_kernels.py")
+    numba.config.DISABLE_JIT = path.endswith("kernels.py")
     reloaded = (*_RELOADED, "privmean." + path.removesuffix(".py").replace("/", "."))
     for name in list(sys.modules):
         if name.startswith(("privmean.", "tests.")) and (name in reloaded or not name.startswith(_KEPT)):

@@ -11,23 +11,26 @@ from cosmic_ray.plugins import get_operator
 
 ROOT = Path(__file__).parents[2]
 VECTORS = "vectors/test_known_answers.py"
-EDGES = [f"mutation/test_{name}.py" for name in ("boundaries", "fast_edges", "reference_edges")]
-FRONT_DOOR, PINNED = "mean/test_front_door.py", "mutation/test_pinned_plans.py"
-LADDER_PLAN = [PINNED, *EDGES, "ladder/test_calibration.py"]
-LADDER_CORE = [*EDGES, "ladder/test_core.py", "ladder/test_mechanism.py"]
-PAPER_PLAN = [PINNED, *EDGES, "paper/test_calibrations.py"]
-PAPER_CORE = [*EDGES, "paper/test_differential.py"]
-PAPER_REFERENCE = [*EDGES, VECTORS, "reference/test_errata.py"]
-CLIPPED = [*EDGES, "clipped/test_privacy.py", "clipped/test_differential.py"]
+
+
+def in_folder(folder, *subjects):
+    return [f"{folder}/test_{subject}.py" for subject in subjects]
+
+
+LADDER_PLAN = in_folder("ladder", "pinned_plans", "accountant", "definitions", "calibration")
+LADDER_CORE = in_folder("ladder", "accountant", "definitions", "core", "mechanism")
+PAPER_PLAN = in_folder("paper", "pinned_plans", "accountant", "calibrations")
+PAPER_CORE = in_folder("paper", "covsafe", "meansafe", "differential")
+PAPER_REFERENCE = [VECTORS, *in_folder("reference", "accountant", "algorithms", "parameters", "psd", "errata")]
+CLIPPED = in_folder("clipped", "limits", "privacy", "differential")
 TESTS = {
-    "fast/noise/privacy.py": EDGES,
+    "fast/noise/privacy.py": ["noise/test_budget.py"],
     "fast/ladder/calibration.py": LADDER_PLAN,
     "fast/ladder/menu.py": LADDER_PLAN,
     "fast/numerics/precision.py": [*LADDER_PLAN, "numerics/test_error_budget.py"],
-    "fast/choice.py": [PINNED, FRONT_DOOR],
-    "fast/ladder/call.py": [*LADDER_CORE, FRONT_DOOR],
+    "fast/ladder/call.py": LADDER_CORE,
     "fast/ladder/core.py": LADDER_CORE,
-    "reference/ladder.py": [VECTORS, *LADDER_CORE],
+    "reference/ladder.py": [VECTORS, *LADDER_CORE, "reference/test_psd.py"],
     "reference/ladder_rungs.py": [VECTORS, *LADDER_CORE],
     "reference/ladder_selection.py": LADDER_CORE,
     "reference/ladder_accountant.py": LADDER_PLAN,
@@ -35,9 +38,9 @@ TESTS = {
     "fast/paper/calibration/paper.py": PAPER_PLAN,
     "fast/paper/calibration/tight.py": PAPER_PLAN,
     "fast/paper/calibration/optimiser.py": PAPER_PLAN,
-    "fast/paper/call.py": [*EDGES, "paper/test_noise.py", "paper/test_mechanisms.py"],
+    "fast/paper/call.py": in_folder("paper", "noise", "mechanisms"),
     "reference/sampling.py": ["paper/test_noise.py"],
-    "reference/psd.py": [*EDGES, VECTORS, "reference/test_matrix_lemmas.py"],
+    "reference/psd.py": [VECTORS, *in_folder("reference", "algorithms", "psd", "matrix_lemmas")],
     "fast/paper/topk.py": PAPER_CORE,
     "fast/paper/covsafe.py": PAPER_CORE,
     "fast/paper/meansafe.py": PAPER_CORE,
@@ -46,8 +49,8 @@ TESTS = {
     "reference/meansafe.py": [*PAPER_REFERENCE, "reference/test_meansafe_lemmas.py"],
     "reference/privmean.py": PAPER_REFERENCE,
     "reference/adamean.py": PAPER_REFERENCE,
-    "reference/accountant.py": [*PAPER_PLAN, "reference/test_errata.py"],
-    "fast/clipped/ledger/plan.py": [PINNED, *CLIPPED],
+    "reference/accountant.py": [*PAPER_PLAN, *in_folder("reference", "accountant", "errata")],
+    "fast/clipped/ledger/plan.py": CLIPPED,
     "fast/clipped/ledger/ledger.py": CLIPPED,
     "fast/clipped/ledger/queries.py": CLIPPED,
     "fast/clipped/ledger/kernels.py": [VECTORS, *CLIPPED],

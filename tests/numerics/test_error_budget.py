@@ -35,3 +35,7 @@ def test_the_reserve_pays_for_the_samplers(epsilon, delta):
         kappa, beta = (variates + 100) * 2.0**-45, 4 * variates * math.exp(-240) + 2.0**-470
         assert not pays_epsilon or spent.epsilon + 2 * kappa <= epsilon
         assert math.exp(kappa) * spent.delta + (1 + math.exp(spent.epsilon + 2 * kappa)) * beta <= delta
+
+
+def test_the_blur_is_the_proofs():
+    assert BLUR.as_integer_ratio() == (1, 2**32)

@@ -209,3 +209,10 @@ def test_the_model_of_gaussian_distances_errs_slightly_high(d, noise):
 
     assert tail(level) <= 1.01e-5
     assert tail(level - 0.03) >= 1e-5
+
+
+def test_paper_adamean_refuses_an_epsilon_whose_first_share_exceeds_8():
+    for call in (paper.adamean_rows_needed, lambda *given: paper.adamean_rounds(10**10, *given)):
+        assert call(1, Privacy(13.15, 1e-6))
+        with pytest.raises(NotCoveredError, match=r"at most 13\.16"):
+            call(1, Privacy(13.17, 1e-6))

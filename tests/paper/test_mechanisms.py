@@ -209,3 +209,9 @@ def test_importing_loads_no_optimiser_and_no_mpmath():
     slow = "{'scipy.optimize', 'scipy.stats', 'mpmath'}"
     script = f"import sys, privmean.fast; sys.exit(sorted({slow} & set(sys.modules)) or 0)"
     subprocess.run([sys.executable, "-P", "-c", script], check=True)
+
+
+@pytest.mark.parametrize("B", [1e-30, 1e30])
+def test_the_limits_on_B_are_inclusive(B):
+    with pytest.raises(NotCoveredError):
+        privmean(np.zeros(9), epsilon=1, delta=1e-6, B=B)

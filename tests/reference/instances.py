@@ -11,6 +11,10 @@ from privmean.reference.psd import Mahalanobis
 from tests.reference.search import HAIR, MP, generators, mp
 
 CHANGED = 0  # The pair in which adjacent tables differ.
+SMALL = Parameters(
+    variant="L", n=4000, b=20, k=15, B_c=1, B_m=1, m=3, m_2=2, w_c=5, w_m=7,
+    sigma_Z=0.125, sigma_0=0.125, sigma_1=0.0625, sigma_2=0.25, sigma_N=1e9,
+)  # fmt: skip
 
 
 @st.composite
