@@ -16,8 +16,10 @@ from tests.mutation.mutants import ROOT, TESTS
 
 SECONDS = 90
 # Nothing below these prefixes depends on a mutated module for its logic, so the children reuse the compiled kernels.
-_KEPT = ("privmean.fast.numerics", "privmean.fast.tables", "privmean.fast.errors")
-_RELOADED = ("privmean.fast.clipped.ledger.queries",)
+_KEPT = tuple(
+    f"privmean.fast.{name}"
+    for name in ("errors", "numerics", "tables", "paper.passes", "ladder.peel", "ladder.pool", "clipped.ledger.kernels")
+)
 
 
 @dataclass
@@ -69,9 +71,9 @@ def _run_tests(path, source, history):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
     # The mutant's own kernels run as plain Python, and never reach Numba's cache.
     numba.config.DISABLE_JIT = path.endswith("kernels.py")
-    reloaded = (*_RELOADED, "privmean." + path.removesuffix(".py").replace("/", "."))
+    mutated = "privmean." + path.removesuffix(".py").replace("/", ".")
     for name in list(sys.modules):
-        if name.startswith(("privmean.", "tests.")) and (name in reloaded or not name.startswith(_KEPT)):
+        if name.startswith(("privmean.", "tests.")) and (name == mutated or not name.startswith(_KEPT)):
             package, _, attribute = name.rpartition(".")
             if package in sys.modules:
                 vars(sys.modules[package]).pop(attribute, None)
@@ -79,7 +81,7 @@ def _run_tests(path, source, history):
     loader, get_code = importlib.machinery.SourceFileLoader, importlib.machinery.SourceFileLoader.get_code
 
     def mutated_code(self, name):
-        return compile(source, self.path, "exec") if self.path == str(ROOT / path) else get_code(self, name)
+        return compile(source, self.path, "exec") if name == mutated else get_code(self, name)
 
     loader.get_code = mutated_code
     order = _Order(history)

@@ -28,6 +28,8 @@ def judge_file(log, every, path):
     verdicts, history = {}, History()
     if failure := killer_of(path, (ROOT / path).read_text(encoding="utf-8"), history):
         raise RuntimeError(f"{failure} fails with {path} unchanged")
+    if not killer_of(path, "raise ImportError", History()):
+        raise RuntimeError(f"the tests of {path} never load its mutants")
     for mutant in mutants_of(path, every):
         killer = known.get(mutant.name) or killer_of(path, mutant.source, history)
         if mutant.name not in verdicts or killer is None:
@@ -57,6 +59,7 @@ def main():
     parser.add_argument("files", nargs="*", default=list(TESTS))
     parser.add_argument("--log", type=Path, help="keep verdicts here, so that a rerun tries only the survivors")
     parser.add_argument("--every", type=int, default=1, help="try only about one mutant in this many")
+    parser.add_argument("--jobs", type=int, help="how many files to judge at once (default: one for each core)")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
@@ -69,7 +72,7 @@ def main():
         for estimator in (fast.clipped_mean, fast.ladder_mean, fast.privmean):
             estimator(gaussian_rows(20_000, 2), epsilon=8, delta=1e-6, rng=0)
         gc.freeze()
-        with ProcessPoolExecutor(mp_context=multiprocessing.get_context("fork")) as pool:
+        with ProcessPoolExecutor(options.jobs, mp_context=multiprocessing.get_context("fork")) as pool:
             results = dict(
                 zip(options.files, pool.map(partial(judge_file, log, options.every), options.files), strict=True)
             )
