@@ -1,6 +1,7 @@
 """A progress bar for an estimator's passes."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from threading import Lock
 
 from privmean.fast.cli.console import progress
@@ -13,7 +14,12 @@ class WatchedTable(Table):
 
     def __init__(self, table: Table, passes: Iterator[int]) -> None:
         self._table, self._passes = table, passes
-        self.n, self.d, self.columns = table.n, table.d, table.columns
+        self.d, self.columns = table.d, table.columns
+        self.rows_per_block, self.declared = table.rows_per_block, table.declared
+
+    @cached_property
+    def n(self) -> int:  # type: ignore[override]
+        return self._table.n
 
     def map_reduce(self, task: Callable[[Floats, int], Result], combine: Callable[[Result, Result], Result]) -> Result:
         lock = Lock()

@@ -1,127 +1,132 @@
-"""Dask arrays and DataFrames as Tables. Passes run on the current scheduler, and only their result comes back."""
+"""Tables on Dask. Passes run on the current scheduler, and only their result comes back."""
 
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import accumulate, pairwise
+from itertools import accumulate, groupby, pairwise
 from typing import Any
 
 import dask
 import dask.array as da
 import numpy as np
 
-from privmean.fast.errors import InputError, InputTypeError
+from privmean.fast.errors import InputError
 from privmean.fast.numerics.arrays import Floats
-from privmean.fast.tables.columns import column_names
-from privmean.fast.tables.ndarrays import check_array, read_rows
-from privmean.fast.tables.table import Result, Table, block_rows, check_shape, fold_in_order, run_task
+from privmean.fast.tables.table import Declared, Pick, Result, Table, block_rows, fold_in_order, picked_rows, run_task
 from privmean.fast.tables.threads import serial_blas
+
+# Gathered rows are joined into pieces of about this many cells, so that a pass over them has few tasks.
+_PIECE_CELLS = 2**22
 
 
 @dataclass(frozen=True)
 class DaskTable(Table):
-    """`array` is a two-dimensional float64 Dask array with known chunks."""
+    """`pieces` are delayed float64 arrays, of these lengths and d columns. None is empty.
 
-    array: Any
+    Unless they are persisted, their edges move to the nearest block edge. Tasks then see the blocks of a local table,
+    which depend on n and d alone, whereas the length of a filtered partition depends on the data.
+    """
+
+    pieces: Sequence[Any]
+    lengths: Sequence[int]
     n: int
     d: int
     columns: tuple[str, ...] | None = None
     rows_per_block: int | None = None
+    declared: Declared | None = None
+    is_persisted: bool = False
 
     def map_reduce(self, task: Callable[[Floats, int], Result], combine: Callable[[Result, Result], Result]) -> Result:
-        step = self.rows_per_block or block_rows(self.d)
-        # Chunk edges move to the nearest block edge. Tasks then see the blocks of a local table, which depend on n
-        # and d alone, whereas the length of a filtered partition depends on the data.
-        chunk_ends = accumulate(self.array.chunks[0])
-        edges = sorted({0, self.n} | {min(round(edge / step) * step, self.n) for edge in chunk_ends})
-        lengths = tuple(stop - start for start, stop in pairwise(edges))
-        chunks = self.array.rechunk((lengths, (self.d,)), method="tasks").to_delayed().ravel()
-        run = dask.delayed(partial(_fold_chunk, task, combine, step), pure=False)
-        merge = dask.delayed(partial(_combine_quietly, combine), pure=False)
-        total = fold_in_order((run(chunk, start) for chunk, start in zip(chunks, edges[:-1], strict=True)), merge)
-        # The default scheduler runs tasks on threads of this process.
-        with serial_blas:
-            result: Result = total.compute()
-        return result
+        return computed_fold(self._results(task, combine), combine)
 
     def head(self, rows: int) -> "DaskTable":
-        return replace(self, array=self.array[:rows], n=min(rows, self.n))
+        return self._with(self._array()[:rows]) if self.n else self
 
     def paired(self) -> "DaskTable":
-        half = self.n // 2
-        array = da.concatenate([self.array[:half], self.array[half : 2 * half]], axis=1)
-        return replace(self, array=array, n=half, d=2 * self.d, columns=None)
+        half, array = self.n // 2, self._array()
+        return replace(self._with(da.hstack([array[:half], array[half : 2 * half]])), columns=None, declared=None)
 
+    def gathered(self, pick: Pick) -> "DaskTable":
+        stack = delayed(_stack)
+        picked = persisted(map(stack, self._results(partial(picked_rows, pick), operator.add)))
+        lengths = computed(map(delayed(len), picked))
+        places = [start * self.d // _PIECE_CELLS for start in accumulate(lengths, initial=0)]
+        runs = [list(run) for _, run in groupby(range(len(picked)), places.__getitem__)]
+        pieces = persisted(stack([picked[k] for k in run]) for run in runs)
+        table = dask_table(pieces, [sum(lengths[k] for k in run) for run in runs], self.d, is_persisted=True)
+        return replace(table, columns=self.columns, rows_per_block=self.rows_per_block, declared=self.declared)
 
-def dask_table(x: Any) -> DaskTable:
-    """A view of a Dask array, DataFrame or Series. Where chunk lengths are unknown, a pass counts the rows."""
-    if isinstance(x, da.Array):
-        return _array_table(x)
-    if hasattr(type(x), "map_partitions") and hasattr(type(x), "ndim"):
-        return _frame_table(x)
-    raise InputTypeError(f"a Dask {type(x).__name__} is not a table: pass a Dask array, DataFrame or Series")
+    def _results(self, task: Callable[[Floats, int], Result], combine: Callable[[Result, Result], Result]) -> list[Any]:
+        step = self.rows_per_block or block_rows(self.d)
+        pieces, edges = self.pieces or [np.empty((0, self.d))], [0, *accumulate(self.lengths)]
+        if self.n and not self.is_persisted:
+            moved = sorted({0, self.n} | {min(round(edge / step) * step, self.n) for edge in edges})
+            if moved != edges:
+                chunks = (tuple(stop - start for start, stop in pairwise(moved)), (self.d,))
+                pieces, edges = list(self._array().rechunk(chunks, method="tasks").to_delayed().ravel()), moved
+        run = delayed(partial(_fold_piece, task, combine, step))
+        return [run(piece, start) for piece, start in zip(pieces, edges, strict=False)]
 
+    def _array(self) -> Any:
+        pairs = zip(self.pieces, self.lengths, strict=True)
+        chunks = [da.from_delayed(piece, (length, self.d), meta=np.empty((0, 0))) for piece, length in pairs]
+        return da.concatenate(chunks) if chunks else da.zeros((0, self.d))
 
-def _array_table(array: Any) -> DaskTable:
-    if np.isnan(array.shape).any():
-        array = array.copy().compute_chunk_sizes()
-    _, d = check_array(array.shape, array.dtype)
-    if array.ndim == 2:
+    def _with(self, array: Any) -> "DaskTable":
         array = array.rechunk({1: -1}, method="tasks")
-    return _joined(list(array.to_delayed().ravel()), array.chunks[0], _chunk_to_floats, d, array.dtype.names)
+        table = dask_table(list(array.to_delayed().ravel()), array.chunks[0], array.shape[1])
+        return replace(table, columns=self.columns, rows_per_block=self.rows_per_block, declared=self.declared)
 
 
-def _frame_table(frame: Any) -> DaskTable:
-    from privmean.fast.tables.frames import checked_names, frame_to_floats
-
-    d = len(column_names(frame.columns)) if frame.ndim == 2 else 1
-    names = checked_names(frame._meta)
-    check_shape((1, d))
-    # Rows are counted in the very partitions that passes will read: the optimiser may divide another query otherwise.
-    partitions = frame.to_delayed()
-    lengths = dask.compute(*map(dask.delayed(len), partitions))
-    return _joined(partitions, lengths, frame_to_floats, d, names)
+def dask_table(pieces: Sequence[Any], lengths: Sequence[int], d: int, *, is_persisted: bool = False) -> DaskTable:
+    filled = [k for k, length in enumerate(lengths) if length]
+    pieces, lengths = [pieces[k] for k in filled], [int(lengths[k]) for k in filled]
+    return DaskTable(pieces, lengths, sum(lengths), d, is_persisted=is_persisted)
 
 
-def _joined(
-    parts: list[Any],
-    lengths: tuple[int, ...],
-    to_floats: Callable[[Any], Floats],
-    d: int,
-    names: tuple[str, ...] | None,
-) -> DaskTable:
-    n, d = check_shape((sum(lengths), d))
-    convert = dask.delayed(partial(_convert_part, to_floats), pure=False)
-    chunks = [
-        da.from_delayed(convert(part, length), (length, d), meta=np.empty((0, 0)))
-        for part, length in zip(parts, lengths, strict=True)
-        if length
-    ]
-    return DaskTable(da.concatenate(chunks), n, d, names)
+def delayed(function: Callable[..., object]) -> Any:
+    """The function as a maker of tasks, in which NumPy's floating-point warnings are off."""
+    return dask.delayed(partial(_quietly, function), pure=False)
 
 
-def _chunk_to_floats(chunk: Any) -> Floats:
-    return read_rows(chunk, 0, len(chunk))
+def computed(tasks: Iterable[Any]) -> tuple[Any, ...]:
+    # The default scheduler runs tasks on threads of this process.
+    with serial_blas:
+        return tuple(dask.compute(*tasks))
 
 
-def _convert_part(to_floats: Callable[[Any], Floats], part: Any, length: int) -> Floats:
-    if len(part) != length:
+def persisted(tasks: Iterable[Any]) -> list[Any]:
+    with serial_blas:
+        return list(dask.persist(*tasks))
+
+
+def computed_fold(tasks: Iterable[Any], combine: Callable[[Result, Result], Result]) -> Result:
+    result: Result = computed([fold_in_order(tasks, delayed(combine))])[0]
+    return result
+
+
+def of_length(rows: Floats, length: int) -> Floats:
+    if len(rows) != length:
         raise InputError("a Dask partition changed its length between passes: call persist() on the collection first")
-    return to_floats(part)
+    return rows
 
 
-def _fold_chunk(
+def _quietly(function: Callable[..., Result], *arguments: object) -> Result:
+    with np.errstate(all="ignore"):
+        return function(*arguments)
+
+
+def _stack(pieces: Sequence[Floats]) -> Floats:
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+
+
+def _fold_piece(
     task: Callable[[Floats, int], Result],
     combine: Callable[[Result, Result], Result],
     step: int,
     rows: Floats,
     first_row: int,
 ) -> Result:
-    results = (run_task(task, rows[start : start + step], first_row + start) for start in range(0, len(rows), step))
-    with np.errstate(all="ignore"):
-        return fold_in_order(results, combine)
-
-
-def _combine_quietly(combine: Callable[[Result, Result], Result], upper: Result, lower: Result) -> Result:
-    with np.errstate(all="ignore"):
-        return combine(upper, lower)
+    starts = range(0, len(rows) or 1, step)
+    return fold_in_order((run_task(task, rows[start : start + step], first_row + start) for start in starts), combine)

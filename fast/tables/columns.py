@@ -1,11 +1,104 @@
-"""Checks on the names and declared types of columns, which are public."""
+"""The names and declared types of columns, which are public, and the columns that a caller picks."""
 
+import difflib
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass
+from enum import Enum, auto
+from numbers import Integral
+from typing import Any
+
+import numpy as np
 
 from privmean.fast.errors import InputError, InputTypeError
+from privmean.fast.tables.cells import TICKS
 
-_MOST_LISTED = 8
+_MOST_REFUSED = 8
+_MOST_LISTED = 30
+_LONGEST_QUOTE = 40
+
+
+class Kind(Enum):
+    NUMBER = auto()
+    BOOLEAN = auto()
+    DURATION = auto()
+    # The type says nothing about the cells: Python objects, or a column of a text file.
+    UNDECLARED = auto()
+    # Text, dates and the like, which can name a group or a person but have no mean.
+    LABEL = auto()
+    UNUSABLE = auto()
+
+
+NUMERIC = frozenset({Kind.NUMBER, Kind.BOOLEAN, Kind.DURATION})
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column. `type` is spelt as the container's own library spells it."""
+
+    label: Hashable
+    kind: Kind
+    type: str
+
+
+def numpy_kind(dtype: np.dtype[Any]) -> Kind:
+    if dtype.kind == "m":
+        return Kind.DURATION if np.datetime_data(dtype)[0] in TICKS else Kind.UNUSABLE
+    kinds = {"b": Kind.BOOLEAN, "O": Kind.UNDECLARED} | dict.fromkeys("iuf", Kind.NUMBER)
+    return kinds.get(dtype.kind, Kind.LABEL if dtype.kind in "SUTM" else Kind.UNUSABLE)
+
+
+def arrow_kind(kind: Any) -> Kind:
+    import pyarrow as pa
+
+    types = pa.types
+    if types.is_dictionary(kind):
+        return arrow_kind(kind.value_type)
+    if types.is_integer(kind) or types.is_floating(kind) or types.is_decimal(kind):
+        return Kind.NUMBER
+    if types.is_duration(kind):
+        return Kind.DURATION
+    if types.is_boolean(kind):
+        return Kind.BOOLEAN
+    if types.is_null(kind):
+        return Kind.UNDECLARED
+    return Kind.UNUSABLE if types.is_nested(kind) or types.is_interval(kind) else Kind.LABEL
+
+
+def listed(columns: object, argument: str) -> tuple[Hashable, ...]:
+    """An argument that is one column or several, as a tuple."""
+    if isinstance(columns, Set | Mapping) and not isinstance(columns, type({}.keys())):
+        raise InputTypeError(f"{argument} must have an order: pass a list, not a {type(columns).__name__}")
+    is_one = isinstance(columns, str | bytes) or getattr(columns, "ndim", 1) == 0
+    items = tuple(columns) if isinstance(columns, Iterable) and not is_one else (columns,)
+    if not items:
+        raise InputError(f"{argument} names no column")
+    for item in items:
+        try:
+            hash(item)
+        except TypeError:
+            raise InputTypeError(f"{argument} takes names or positions, not a {type(item).__name__}") from None
+    return tuple(item.item() if isinstance(item, np.integer | np.str_) else item for item in items)
+
+
+def position_in(width: int, wanted: object) -> int:
+    """A position among columns that have no names."""
+    if not isinstance(wanted, Integral) or isinstance(wanted, bool):
+        raise InputTypeError(f"these columns have no names, so give positions counted from 0, not {quoted(wanted)}")
+    if not 0 <= int(wanted) < width:
+        raise InputError(f"there is no column {wanted}: the positions run from 0 to {width - 1:,}")
+    return int(wanted)
+
+
+def only_match(wanted: object, matches: Sequence[int], labels: Sequence[Hashable]) -> int:
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        raise InputError(f"more than one column is named {quoted(wanted)}: rename or drop the others")
+    close = difflib.get_close_matches(str(wanted)[:200], [str(label)[:200] for label in labels], 1)
+    hint = f" (did you mean {quoted(close[0])}?)" if close else ""
+    known = ", ".join(map(quoted, labels[:_MOST_LISTED])) + (", ..." if len(labels) > _MOST_LISTED else "")
+    raise InputError(f"there is no column {quoted(wanted)}{hint}; the columns are {known}")
 
 
 def column_names(labels: Iterable[object]) -> tuple[str, ...]:
@@ -17,13 +110,21 @@ def column_names(labels: Iterable[object]) -> tuple[str, ...]:
     return names
 
 
-def refuse_columns(types: Mapping[str, str], remedy: str) -> None:
-    """Raise if `types`, which maps the columns that are not numeric to their types, names any."""
-    if not types:
+def refuse_without_mean(fields: Sequence[Field]) -> None:
+    """Raise if any of these columns has a type that cannot be averaged."""
+    refused = [field for field in fields if field.kind in (Kind.LABEL, Kind.UNUSABLE)]
+    if not refused:
         return
-    listed = [f"{name!r} ({kind})" for name, kind in types.items()]
-    others = f" and {len(listed) - _MOST_LISTED} more" if len(listed) > _MOST_LISTED else ""
-    subject, them = ("this column is", "it") if len(listed) == 1 else ("these columns are", "them")
-    raise InputTypeError(
-        f"{subject} not numeric: {', '.join(listed[:_MOST_LISTED])}{others}. Leave {them} out with {remedy}"
-    )
+    if len(refused) == len(fields) and len({field.type for field in fields}) == 1 and isinstance(fields[0].label, int):
+        raise InputTypeError(f"the cells have type {fields[0].type}, and must be real numbers, booleans or durations")
+    named = ", ".join(f"{quoted(field.label)} ({field.type})" for field in refused[:_MOST_REFUSED])
+    others = f" and {len(refused) - _MOST_REFUSED} more" if len(refused) > _MOST_REFUSED else ""
+    subject, them = ("this column is", "it") if len(refused) == 1 else ("these columns are", "them")
+    kept = [field.label for field in fields if field.kind not in (Kind.LABEL, Kind.UNUSABLE)]
+    choice = f"columns={kept!r}" if 0 < len(kept) <= _MOST_LISTED else "another choice of columns"
+    raise InputTypeError(f"{subject} not numeric: {named}{others}. Leave {them} out with {choice}")
+
+
+def quoted(cell: object) -> str:
+    """A cell or a name in quotes, cut to a readable length."""
+    return repr(cell[:_LONGEST_QUOTE] + "..." if isinstance(cell, str) and len(cell) > _LONGEST_QUOTE else cell)

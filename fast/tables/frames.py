@@ -1,106 +1,98 @@
-"""pandas, Polars and Arrow tables and series as Tables, through Narwhals."""
+"""pandas, Polars and Arrow tables and series as sources."""
 
 import sys
-from functools import partial
+from collections.abc import Hashable, Sequence
 from typing import Any
 
-import narwhals.stable.v2 as nw
-from narwhals.dependencies import is_pandas_like_dataframe, is_pandas_like_series
-from numpy.typing import NDArray
+import numpy as np
 
 from privmean.fast.errors import InputTypeError
-from privmean.fast.numerics.arrays import Floats
-from privmean.fast.tables.cells import NUMERIC_KINDS, columns_to_floats
-from privmean.fast.tables.columns import column_names, refuse_columns
-from privmean.fast.tables.local import LocalTable
-from privmean.fast.tables.table import check_shape
-
-_REMEDIES = {
-    "pandas": "x.drop(columns={labels!r}), or convert text with pandas.to_numeric(column, errors='coerce')",
-    "polars": "x.drop({labels!r})",
-    "pyarrow": "x.drop_columns({labels!r})",
-}
+from privmean.fast.tables.cells import Column, Encoded
+from privmean.fast.tables.columns import Field, Kind, arrow_kind, numpy_kind
+from privmean.fast.tables.source import Batch, Request, SlicedSource
 
 
-def frame_table(x: Any) -> LocalTable | None:
-    """A view of a data frame or a series, converted a block at a time; None where `x` is neither."""
-    if is_pandas_like_dataframe(x):
-        column_names(x.columns)
-    frame = _wrap(x)
+class FrameSource(SlicedSource):
+    """A view of columns, converted a block at a time. A series with no name has the label None."""
+
+    def __init__(self, length: int, labels: Sequence[Hashable], series: Sequence[Any]) -> None:
+        self.length, self.is_named = length, len(labels) != 1 or labels[0] is not None
+        labels = labels if self.is_named else [0]
+        self.fields = [Field(label, *_declared(one)) for label, one in zip(labels, series, strict=True)]
+        self._columns = [pandas_column(one) if hasattr(one, "array") else one for one in series]
+
+    def batch(self, request: Request, start: int, stop: int) -> Batch:
+        values, keys = ([self._columns[k][start:stop] for k in group] for group in (request.values, request.keys))
+        return Batch(values, keys)
+
+
+def frame_source(x: Any) -> FrameSource | None:
+    """None where `x` is no data frame or series."""
+    pandas, polars, arrow = map(sys.modules.get, ("pandas", "polars", "pyarrow"))
+    if pandas and isinstance(x, pandas.DataFrame):
+        return FrameSource(len(x), x.columns.tolist(), [series for _, series in x.items()])
+    if polars and isinstance(x, polars.DataFrame):
+        return FrameSource(len(x), x.columns, x.get_columns())
+    if arrow and isinstance(x, arrow.Table | arrow.RecordBatch):
+        return FrameSource(len(x), x.schema.names, x.columns)
+    if (pandas and isinstance(x, pandas.Series)) or (polars and isinstance(x, polars.Series)):
+        return FrameSource(len(x), [None if isinstance(x.name, str) and not x.name else x.name], [x])
+    if arrow and isinstance(x, arrow.Array | arrow.ChunkedArray):
+        return FrameSource(len(x), [None], [x])
+    if pandas and isinstance(x, pandas.Index | pandas.api.extensions.ExtensionArray):
+        return FrameSource(len(x), [None], [pandas.Series(x, dtype=x.dtype)])
+    return _other_frame(x)
+
+
+def pandas_column(series: Any) -> Column:
+    """The cells of a series, in the form that is quickest to slice and convert."""
+    array = series.array
+    if isinstance(series.dtype, np.dtype):
+        return series.to_numpy()
+    if series.dtype.name == "category":
+        return Encoded(array.codes, pandas_column(array.categories))
+    if hasattr(series.dtype, "pyarrow_dtype") or str(getattr(series.dtype, "storage", "")).startswith("pyarrow"):
+        return array.__arrow_array__()
+    return array
+
+
+def _other_frame(x: Any) -> FrameSource | None:
+    """Narwhals knows the other libraries' frames, such as Modin's and cuDF's."""
+    import narwhals.stable.v2 as nw
+
+    frame = nw.from_native(x, allow_series=True, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
         raise InputTypeError("a lazy frame cannot be read in blocks: pass x.collect(), or the path of a Parquet file")
     if not isinstance(frame, nw.DataFrame | nw.Series):
         return None
-    names = checked_names(frame)
-    columns = _columns(frame)
-    return LocalTable(partial(_read_rows, columns), *check_shape((len(frame), len(columns))), names)
+    is_known = str(frame.implementation) in ("pandas", "polars", "pyarrow")
+    return frame_source(frame.to_native() if is_known else frame.to_pandas())
 
 
-def checked_names(frame: Any) -> tuple[str, ...] | None:
-    """The column names of a frame or series, once every column is known to be numeric. No cell is looked at."""
-    frame = _wrap(frame)
-    refused = non_numeric_types(frame)
-    if isinstance(frame, nw.Series):
-        if refused:
-            raise InputTypeError(f"the series has type {refused.popitem()[1]}, and must hold real numbers or booleans")
-        return None if frame.name in (None, "") else (str(frame.name),)
-    remedy = _REMEDIES.get(str(frame.implementation), _REMEDIES["pandas"])
-    refuse_columns(refused, remedy.format(labels=list(refused)))
-    return column_names(frame.columns)
+def _declared(series: Any) -> tuple[Kind, str]:
+    if hasattr(series, "array"):
+        return _pandas_kind(series.dtype), str(series.dtype)
+    if hasattr(series, "dtype"):
+        # The name of an Enum type lists its categories.
+        return _polars_kind(series.dtype), str(series.dtype.base_type())
+    return arrow_kind(series.type), str(series.type)
 
 
-def non_numeric_types(frame: Any) -> dict[str, str]:
-    """The columns that cannot be averaged, with their types as their own library spells them."""
-    return {column.name: _type_name(column) for column in _columns(_wrap(frame)) if not _is_numeric(column)}
+def _pandas_kind(dtype: Any) -> Kind:
+    if isinstance(dtype, np.dtype):
+        return numpy_kind(dtype)
+    if hasattr(dtype, "pyarrow_dtype"):
+        return arrow_kind(dtype.pyarrow_dtype)
+    if hasattr(dtype, "fill_value"):
+        return numpy_kind(dtype.subtype)
+    if dtype.name == "category":
+        kind = _pandas_kind(dtype.categories.dtype)
+        return Kind.LABEL if kind is Kind.UNDECLARED else kind
+    return {"b": Kind.BOOLEAN, "i": Kind.NUMBER, "u": Kind.NUMBER, "f": Kind.NUMBER}.get(dtype.kind, Kind.LABEL)
 
 
-def frame_to_floats(frame: Any) -> Floats:
-    """All the rows of a frame or series whose columns are numeric."""
-    return columns_to_floats([_to_numpy(column) for column in _columns(_wrap(frame))])
-
-
-def _wrap(x: Any) -> Any:
-    arrow = sys.modules.get("pyarrow")
-    if arrow and isinstance(x, arrow.RecordBatch):
-        x = arrow.Table.from_batches([x])
-    elif arrow and isinstance(x, arrow.Array):
-        x = arrow.chunked_array([x])
-    if arrow and isinstance(x, arrow.Table):
-        column_names(x.column_names)
-    return nw.from_native(x, allow_series=True, pass_through=True)
-
-
-def _columns(frame: Any) -> list[nw.Series[Any]]:
-    return [frame] if isinstance(frame, nw.Series) else list(frame.iter_columns())
-
-
-def _is_numeric(column: nw.Series[Any]) -> bool:
-    if _pandas_kind(column) in tuple(NUMERIC_KINDS):
-        return True
-    return column.dtype.is_numeric() or column.dtype == nw.Boolean
-
-
-def _pandas_kind(column: nw.Series[Any]) -> str | None:
-    """Narwhals has no type for some numeric columns of pandas, such as sparse ones."""
-    native = column.to_native()
-    return str(native.dtype.kind) if is_pandas_like_series(native) else None
-
-
-def _type_name(column: nw.Series[Any]) -> str:
-    # Narwhals names the type of an object column after its first cells, which a message must not reveal.
-    native = column.to_native()
-    return str(native.dtype if hasattr(native, "dtype") else native.type)
-
-
-def _read_rows(columns: list[nw.Series[Any]], start: int, stop: int) -> Floats:
-    return columns_to_floats([_to_numpy(column[start:stop]) for column in columns])
-
-
-def _to_numpy(column: nw.Series[Any]) -> NDArray[Any]:
-    if _pandas_kind(column) in tuple(NUMERIC_KINDS):
-        values: NDArray[Any] = column.to_native().to_numpy(dtype="float64", na_value=float("nan"))
-        return values
-    # Arrow refuses to cast an integer that a float would round, so NumPy converts those.
-    if column.implementation.is_pyarrow() and column.dtype.is_integer():
-        return column.to_numpy()
-    return column.cast(nw.Float64).to_numpy()
+def _polars_kind(dtype: Any) -> Kind:
+    if dtype.is_numeric():
+        return Kind.NUMBER
+    kinds = {"Boolean": Kind.BOOLEAN, "Duration": Kind.DURATION, "Null": Kind.UNDECLARED, "Object": Kind.UNDECLARED}
+    return kinds.get(str(dtype.base_type()), Kind.UNUSABLE if dtype.is_nested() else Kind.LABEL)

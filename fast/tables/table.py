@@ -1,7 +1,9 @@
 """The one view of the data that every estimator uses: a public shape, and map-reduce passes over blocks of rows."""
 
+import operator
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
@@ -11,23 +13,38 @@ from privmean.fast.errors import InputError
 from privmean.fast.numerics.arrays import Floats, Ints
 
 Result = TypeVar("Result")
+Pick = Callable[[Floats, int], Floats]
 
 MAX_COLUMNS = 1024
 
 
 def check_shape(shape: tuple[int, ...]) -> tuple[int, int]:
     """(n, d) for a table of this shape, one dimension meaning one column, or an error that says what is wrong."""
+    n, d = rows_and_columns(shape)
+    check_length(n)
+    check_width(d)
+    return int(n), int(d)
+
+
+def rows_and_columns(shape: tuple[int, ...]) -> tuple[int, int]:
     if len(shape) not in (1, 2):
-        raise InputError(f"the table must have shape (n, d), or (n,) for one column, not {shape}")
-    n, d = shape if len(shape) == 2 else (shape[0], 1)
+        raise InputError(f"the table must have shape (n, d), or (n,) for one column, and this has {len(shape)} axes")
+    return (shape[0], shape[1]) if len(shape) == 2 else (shape[0], 1)
+
+
+def check_length(n: int) -> None:
     if n == 0:
         raise InputError("the table has no rows")
+
+
+def check_width(d: int) -> None:
     if d == 0:
         raise InputError("the table has no columns")
     if d > MAX_COLUMNS:
-        hint = ": if each column is one record, transpose the table" if n < d else ""
-        raise InputError(f"the table has {d:,} columns, and at most {MAX_COLUMNS:,} are supported{hint}")
-    return int(n), int(d)
+        raise InputError(
+            f"the table has {d:,} columns, and at most {MAX_COLUMNS:,} are supported: "
+            "pick some, or transpose the table if each column is one record"
+        )
 
 
 def block_rows(d: int) -> int:
@@ -35,20 +52,46 @@ def block_rows(d: int) -> int:
     return max(2**20 // d, min(400 * d, 2**23 // d))
 
 
+@dataclass(frozen=True)
+class Declared:
+    """What a container says of the chosen columns, with no cell looked at."""
+
+    names: tuple[str, ...] | None
+    labels: tuple[Hashable, ...]
+    booleans: tuple[bool, ...]
+
+
 class Table(ABC):
-    """n rows of d numbers. A row with a NaN or infinite cell is missing."""
+    """n rows of d numbers. A NaN or infinite cell is missing.
+
+    Where the container does not declare n, its first use reads the rows. The other attributes never do.
+    `rows_per_block` overrides the default size of a block.
+    """
 
     n: int
     d: int
     columns: tuple[str, ...] | None
+    rows_per_block: int | None
+    declared: Declared | None
+
+    @property
+    def labels(self) -> tuple[Hashable, ...]:
+        """What a caller would call each column: its label in the container, or its position there."""
+        return self.declared.labels if self.declared else self.columns or tuple(range(self.d))
+
+    @property
+    def booleans(self) -> tuple[bool, ...]:
+        """Whether each column's declared type is boolean. Such a column holds only 0, 1 and NaN."""
+        return self.declared.booleans if self.declared else (False,) * self.d
 
     @abstractmethod
     def map_reduce(self, task: Callable[[Floats, int], Result], combine: Callable[[Result, Result], Result]) -> Result:
         """Run `task(block, first_row)` on consecutive blocks and fold the results in row order.
 
-        A block is a non-empty, read-only, C-ordered float64 array. Tasks run on several threads or machines and may
-        be retried, so both functions must be pure and picklable, and `combine` associative up to rounding. The fold
-        is a tree of depth O(log blocks). NumPy's floating-point warnings are off in both functions.
+        A block is a read-only, C-ordered float64 array, empty only as the one block of a table with no rows. Tasks run
+        on several threads or machines and may be retried, so both functions must be pure and picklable, and `combine`
+        associative up to rounding. The fold is a tree of depth O(log blocks). NumPy's floating-point warnings are off
+        in both functions.
         """
 
     @abstractmethod
@@ -62,6 +105,19 @@ class Table(ABC):
     def take(self, indices: Ints) -> Floats:
         """The rows at these increasing indices."""
         return self.map_reduce(partial(_take_from_block, indices), _stack)
+
+    def gathered(self, pick: Pick) -> "Table":
+        """The rows that a pure `pick(block, first_row)` returns in one pass, in order, held in memory."""
+        from privmean.fast.tables.local import described, held_table
+
+        pieces = self.map_reduce(partial(picked_rows, pick), operator.add)[::-1]
+        table = held_table((pieces.pop() for _ in range(len(pieces))), self.d)
+        return described(table, self.declared, columns=self.columns, rows_per_block=self.rows_per_block)
+
+
+def picked_rows(pick: Pick, block: Floats, first_row: int) -> list[Floats]:
+    # A copy, since a view would keep the whole block alive.
+    return [np.array(pick(block, first_row), np.float64, order="C")]
 
 
 def run_task(task: Callable[[Floats, int], Result], rows: Floats, first_row: int) -> Result:

@@ -8,6 +8,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -87,11 +88,12 @@ def _blas_libraries() -> list[Any]:
 serial_blas = _SerialBlas()
 
 
-def run_and_fold(
-    jobs: Iterable[Callable[[], Result]], count: int, combine: Callable[[Result, Result], Result]
-) -> Result:
-    """Run `count` jobs, only a few ahead of the fold so that memory stays bounded, and fold their results in order."""
-    workers = min(count, usable_cores()) if count > 1 else 1
+def run_and_fold(jobs: Iterable[Callable[[], Result]], combine: Callable[[Result, Result], Result]) -> Result:
+    """Run one job or more, only a few ahead of the fold so that memory stays bounded, and fold the results in order."""
+    jobs = iter(jobs)
+    first = deque(islice(jobs, 2))
+    workers = usable_cores() if len(first) > 1 else 1
+    jobs = chain((first.popleft() for _ in range(len(first))), jobs)
     if workers == 1:
         return fold_in_order((job() for job in jobs), combine)
     # A pool per pass leaves no thread behind for a fork to inherit.

@@ -12,7 +12,7 @@ def copy_block(block, first_row):
     assert block.flags.c_contiguous
     assert block.flags.aligned
     assert not block.flags.writeable
-    assert len(block)
+    assert len(block) or not first_row
     return [(first_row, block.copy())]
 
 

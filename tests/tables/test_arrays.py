@@ -98,9 +98,9 @@ def test_numbers_of_any_type_and_missing_rows():
 
 def test_structured_arrays_have_named_columns():
     x = np.array([(1, 2.5, "a"), (3, 4.5, "b")], dtype=[("age", "i1"), ("pay", "f4"), ("name", "U1")])
-    with pytest.raises(InputTypeError, match=r"'name' \(<U1\).*x\[\['age', 'pay'\]\]"):
+    with pytest.raises(InputTypeError, match=r"'name' \(<U1\).*columns=\['age', 'pay'\]"):
         as_table(x)
-    table = as_table(x[["age", "pay"]])
+    table = as_table(x, ["age", "pay"])
     assert table.columns == ("age", "pay")
     assert_array_equal(rows_of(table), [[1, 2.5], [3, 4.5]])
 
@@ -111,13 +111,11 @@ def test_structured_arrays_have_named_columns():
         ([], "no rows"),
         (np.empty((0, 3)), "no rows"),
         ([[], []], "no columns"),
-        (np.array(1.0), r"not \(\)"),
-        (np.empty((2, 3, 4)), r"not \(2, 3, 4\)"),
+        (np.array(1.0), "has 0 axes"),
+        (np.empty((2, 3, 4)), "has 3 axes"),
         ([[[1], [2]], [[3], [4]]], "nest deeper"),
         (np.empty((3, 1025)), "at most 1,024.*transpose"),
-        ([[1, 2], [3]], "row 1 has length 1"),
-        ([[1, 2], 3], "row 1 is not a sequence"),
-        (np.array(["1"]), "dtype <U1"),
+        (np.array(["1"]), "type <U1"),
         (np.array([1j]), "complex"),
         (np.array([1], "M8[D]"), "datetime64"),
         ({"a": [1]}, "DataFrame"),

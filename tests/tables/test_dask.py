@@ -47,9 +47,9 @@ def test_frames_with_empty_partitions_and_nulls():
 
 def test_a_projection_of_parquet_files(tmp_path):
     dd.from_pandas(FRAME.assign(name="x"), npartitions=5).to_parquet(tmp_path)
-    with pytest.raises(InputTypeError, match=r"'name'.*drop\(columns"):
+    with pytest.raises(InputTypeError, match=r"'name'.*columns="):
         as_table(dd.read_parquet(tmp_path))
-    assert_holds(as_table(dd.read_parquet(tmp_path)[["c"]]), ROWS[:, 2:])
+    assert_holds(as_table(dd.read_parquet(tmp_path), "c"), ROWS[:, 2:])
 
 
 def test_unusable_collections_are_named():
@@ -62,7 +62,7 @@ def test_unusable_collections_are_named():
     }
     for message, x in unusable.items():
         with pytest.raises(InputError, match=message):
-            as_table(x)
+            rows_of(as_table(x))
 
 
 def test_a_partition_that_changes_is_an_error():

@@ -43,13 +43,14 @@ def test_parquet_nulls(tmp_path):
     assert_holds(as_table(tmp_path / "x"), EXPECTED)
 
 
-def test_parquet_leaves_out_the_index_and_refuses_text(tmp_path):
+def test_parquet_leaves_out_the_index_and_text(tmp_path):
     frame = pd.DataFrame({"age": [1, 2, 3], "name": list("abc")}, index=[7, 3, 9])
     frame[["age"]].to_parquet(tmp_path / "x")
     assert as_table(tmp_path / "x").columns == ("age",)
     frame.to_parquet(tmp_path / "x")
-    with pytest.raises(InputTypeError, match=r"'name' \(.*string\).*columns=\['age'\]"):
-        as_table(tmp_path / "x")
+    assert as_table(tmp_path / "x").columns == ("age",)
+    with pytest.raises(InputTypeError, match=r"'name' has type .*string"):
+        as_table(tmp_path / "x", ["age", "name"])
 
 
 def test_a_parquet_file_that_shrinks_is_an_error(tmp_path):

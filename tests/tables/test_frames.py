@@ -78,17 +78,43 @@ def test_text_and_dates_are_refused_with_a_remedy_that_works(make):
     with pytest.raises(InputTypeError, match=r"(?i)'name' \((str|object).*'day' \((datetime|timestamp)") as caught:
         as_table(x)
     assert "secret" not in str(caught.value)
-    remedy = str(caught.value).partition("out with ")[2].partition(", or ")[0]
-    assert as_table(eval(remedy, {"x": x})).columns == ("age",)
+    remedy = str(caught.value).partition("out with ")[2]
+    assert eval(f"as_table(x, {remedy})", {"x": x, "as_table": as_table}).columns == ("age",)
 
 
-def test_an_object_column_is_refused_alike_whatever_it_holds():
-    messages = set()
-    for cells in (["a", "b"], [1, "b"], [1, 2], [None, None]):
-        with pytest.raises(InputTypeError, match="to_numeric") as caught:
-            as_table(pd.DataFrame({"a": pd.Series(cells, dtype=object)}))
-        messages.add(str(caught.value))
-    assert len(messages) == 1
+def test_an_object_column_is_read_cell_by_cell():
+    flags = pd.DataFrame({"a": [True, False, True]})
+    assert_array_equal(rows_of(as_table(flags.where(flags.a))), [[1], [np.nan], [1]])
+    cells = pd.Series(["1", Decimal(2), pd.NA, pd.NaT, [3], 4], dtype=object)
+    assert_array_equal(rows_of(as_table(cells)).ravel(), [np.nan, 2, np.nan, np.nan, np.nan, 4])
+
+
+SECONDS = [1.5, None, -86_400]
+TICKS = pa.array([1500, None, -86_400_000], pa.duration("ms"))
+DECIMALS = [getattr(pa, f"decimal{bits}", pa.decimal128)(8, 2) for bits in (32, 64, 128, 256)]
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        TICKS,
+        TICKS.to_pylist(),
+        TICKS.to_numpy(zero_copy_only=False),
+        TICKS.to_pandas(),
+        TICKS.to_pandas().astype("category"),
+        pl.from_arrow(TICKS),
+        *(pa.array([Decimal("1.5"), None, Decimal(-86_400)], kind) for kind in DECIMALS),
+        pa.array(SECONDS).dictionary_encode(),
+        pa.chunked_array([SECONDS[:1], SECONDS[1:]]).dictionary_encode(null_encoding="encode"),
+        pd.Categorical(SECONDS),
+        pd.Series([1.5, pd.NA, -86_400], dtype=pd.SparseDtype(float, pd.NA)),
+        pd.Series(SECONDS, dtype=pd.SparseDtype(float, 1.5)),
+        pl.Series(SECONDS, dtype=pl.Object),
+    ],
+    ids=lambda x: type(x).__name__,
+)
+def test_durations_in_seconds_decimals_and_encoded_numbers(x):
+    assert_array_equal(rows_of(replace(as_table(x), rows_per_block=2)).ravel(), [1.5, np.nan, -86_400])
 
 
 @pytest.mark.parametrize(
@@ -98,9 +124,9 @@ def test_an_object_column_is_refused_alike_whatever_it_holds():
         (pa.table([[1], [2]], names=["a", "a"]), "more than one column is named 'a'"),
         (pd.DataFrame({"a": [1.0]})[:0], "no rows"),
         (pd.DataFrame(index=[1]), "no columns"),
-        (pd.DataFrame({"a": pd.Categorical([1])}), "category"),
+        (pd.DataFrame({"a": pd.Categorical(["a"])}), "category"),
         (pd.DataFrame({"a": [1j]}), "complex"),
-        (pl.Series(["a"]), "series has type String"),
+        (pl.Series(["a"]), "type String"),
         (pl.LazyFrame({"a": [1]}), "collect"),
     ],
 )

@@ -1,0 +1,17 @@
+"""Who hears what reading a file has found. In the library nobody does, since it comes from the data with no noise."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+
+
+class Listener:
+    def note(self, note: str) -> None:
+        """A guess that was made, or something amiss in the cells."""
+
+    def progress(self, total: int | None, unit: str) -> AbstractContextManager[Callable[[int], object]]:
+        """Yields a function to call with the amount that has been read so far."""
+        return nullcontext(lambda done: None)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
