@@ -37,14 +37,16 @@ class LadderOutcome:
         )
 
 
-def ladder_mean(x: object, *, epsilon: float, delta: float, rng: Seed = None) -> Release:
+@np.errstate(all="ignore")
+def ladder_mean(x: object, *, epsilon: float, delta: float, rng: Seed = None, columns: object = None) -> Release:
     """The mean of the complete rows of `x`, with outliers pruned and noise shaped like the rows' covariance.
 
     (epsilon, delta)-private when one row is replaced, with n and d public (docs/proofs/ladder.md). `mean` is None where
-    too many rows are outliers; `fast.mean` then goes on to the clipped mean. Leave `rng` unset except in tests.
+    too many rows are outliers. Leave `rng` unset except in tests.
     Raises NotCoveredError, before reading any row, where n is too small.
+    `columns` picks columns by name, or by position where they have no names; the others may have any type.
     """
-    budget, stream, table = checked_budget(epsilon, delta), open_stream(rng), as_table(x)
+    budget, stream, table = checked_budget(epsilon, delta), open_stream(rng), as_table(x, columns)
     menu = ladder_menu.menu(table.n, table.d, budget.spendable())
     return run_ladder(table, menu, stream).release(table, budget, seeded=rng is not None)
 

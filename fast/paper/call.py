@@ -21,6 +21,7 @@ Calibration = Literal["tight", "paper"]
 _LEAST_B, _LARGEST_B = 1e-30, 1e30
 
 
+@np.errstate(all="ignore")
 def privmean(
     x: object,
     *,
@@ -29,6 +30,7 @@ def privmean(
     B: float | None = None,
     calibration: Calibration = "tight",
     rng: Seed = None,
+    columns: object = None,
 ) -> Release:
     """PRIVMEAN [DHK23, Algorithm 4]: the mean of `x` without its outliers, plus noise shaped like its covariance.
 
@@ -36,8 +38,9 @@ def privmean(
     rows. `mean` is None where there are more than a few dozen. (epsilon, delta)-private when one row is replaced, with
     n and d public (docs/proofs/privmean.md). Calibration "paper" keeps the paper's constants and needs 1e8 rows or
     more. Leave `rng` unset except in tests. Raises NotCoveredError, before reading any row, where n is too small.
+    `columns` picks columns by name, or by position where they have no names; the others may have any type.
     """
-    budget, stream, table = checked_budget(epsilon, delta), open_stream(rng), as_table(x)
+    budget, stream, table = checked_budget(epsilon, delta), open_stream(rng), as_table(x, columns)
     make_plan = paper.plan if is_paper(calibration) else tight.plan
     plan = make_plan(table.n, table.d, budget, None if B is None else _checked_B(B))
     return first_release(table, [plan], stream, budget, "privmean", seeded=rng is not None)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special, stats
 
@@ -119,3 +120,11 @@ def test_too_few_rows_are_refused_with_a_number_that_does():
         fast.ladder_mean(np.zeros((50, 3)), epsilon=1, delta=1e-6)
     x = np.random.default_rng(0).normal(size=(refusal.value.rows_needed, 3))
     assert any(fast.ladder_mean(x, epsilon=1, delta=1e-6, rng=seed).mean is not None for seed in range(5))
+
+
+def test_chosen_columns_give_the_release_of_those_columns_alone():
+    x, arguments = table(0), {"epsilon": BUDGET.epsilon, "delta": BUDGET.delta, "rng": 0}
+    expected = fast.ladder_mean(x[:, ::-1], **arguments).mean.tolist()
+    named = fast.ladder_mean(pd.DataFrame(x, columns=["a", "b"]).assign(c="text"), columns=["b", "a"], **arguments)
+    assert (named.columns, named.mean.tolist()) == (("b", "a"), expected)
+    assert fast.ladder_mean(x, columns=[1, 0], **arguments).mean.tolist() == expected

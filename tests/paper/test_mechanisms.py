@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -215,3 +216,12 @@ def test_importing_loads_no_optimiser_and_no_mpmath():
 def test_the_limits_on_B_are_inclusive(B):
     with pytest.raises(NotCoveredError):
         privmean(np.zeros(9), epsilon=1, delta=1e-6, B=B)
+
+
+@pytest.mark.parametrize("estimator", [privmean, adamean])
+def test_chosen_columns_give_the_release_of_those_columns_alone(estimator):
+    x = standard_rows()
+    expected = estimator(x[:, [2, 0]], rng=0, **BUDGET).mean.tolist()
+    named = estimator(pd.DataFrame(x, columns=list("abc")).assign(b="text"), columns=["c", "a"], rng=0, **BUDGET)
+    assert (named.columns, named.mean.tolist()) == (("c", "a"), expected)
+    assert estimator(x, columns=[2, 0], rng=0, **BUDGET).mean.tolist() == expected
