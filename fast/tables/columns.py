@@ -24,12 +24,16 @@ class Kind(Enum):
     DURATION = auto()
     # The type says nothing about the cells: Python objects, or a column of a text file.
     UNDECLARED = auto()
-    # Text, dates and the like, which can name a group or a person but have no mean.
+    # These four have no mean, but can name a group or a person.
+    TEXT = auto()
+    DATE = auto()
+    MOMENT = auto()
     LABEL = auto()
     UNUSABLE = auto()
 
 
 NUMERIC = frozenset({Kind.NUMBER, Kind.BOOLEAN, Kind.DURATION})
+AVERAGED = NUMERIC | {Kind.UNDECLARED}
 
 
 @dataclass(frozen=True)
@@ -44,8 +48,10 @@ class Field:
 def numpy_kind(dtype: np.dtype[Any]) -> Kind:
     if dtype.kind == "m":
         return Kind.DURATION if np.datetime_data(dtype)[0] in TICKS else Kind.UNUSABLE
-    kinds = {"b": Kind.BOOLEAN, "O": Kind.UNDECLARED} | dict.fromkeys("iuf", Kind.NUMBER)
-    return kinds.get(dtype.kind, Kind.LABEL if dtype.kind in "SUTM" else Kind.UNUSABLE)
+    if dtype.kind == "M":
+        return Kind.DATE if np.datetime_data(dtype)[0] in ("Y", "M", "W", "D") else Kind.MOMENT
+    kinds = {"b": Kind.BOOLEAN, "O": Kind.UNDECLARED, "S": Kind.LABEL, "U": Kind.TEXT, "T": Kind.TEXT}
+    return Kind.NUMBER if dtype.kind in "iuf" else kinds.get(dtype.kind, Kind.UNUSABLE)
 
 
 def arrow_kind(kind: Any) -> Kind:
@@ -62,6 +68,10 @@ def arrow_kind(kind: Any) -> Kind:
         return Kind.BOOLEAN
     if types.is_null(kind):
         return Kind.UNDECLARED
+    if str(kind) in ("string", "large_string", "string_view"):
+        return Kind.TEXT
+    if types.is_date(kind) or types.is_timestamp(kind):
+        return Kind.DATE if types.is_date(kind) else Kind.MOMENT
     return Kind.UNUSABLE if types.is_nested(kind) or types.is_interval(kind) else Kind.LABEL
 
 
@@ -112,7 +122,7 @@ def column_names(labels: Iterable[object]) -> tuple[str, ...]:
 
 def refuse_without_mean(fields: Sequence[Field]) -> None:
     """Raise if any of these columns has a type that cannot be averaged."""
-    refused = [field for field in fields if field.kind in (Kind.LABEL, Kind.UNUSABLE)]
+    refused = [field for field in fields if field.kind not in AVERAGED]
     if not refused:
         return
     if len(refused) == len(fields) and len({field.type for field in fields}) == 1 and isinstance(fields[0].label, int):
@@ -120,7 +130,7 @@ def refuse_without_mean(fields: Sequence[Field]) -> None:
     named = ", ".join(f"{quoted(field.label)} ({field.type})" for field in refused[:_MOST_REFUSED])
     others = f" and {len(refused) - _MOST_REFUSED} more" if len(refused) > _MOST_REFUSED else ""
     subject, them = ("this column is", "it") if len(refused) == 1 else ("these columns are", "them")
-    kept = [field.label for field in fields if field.kind not in (Kind.LABEL, Kind.UNUSABLE)]
+    kept = [field.label for field in fields if field.kind in AVERAGED]
     choice = f"columns={kept!r}" if 0 < len(kept) <= _MOST_LISTED else "another choice of columns"
     raise InputTypeError(f"{subject} not numeric: {named}{others}. Leave {them} out with {choice}")
 

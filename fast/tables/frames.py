@@ -88,11 +88,14 @@ def _pandas_kind(dtype: Any) -> Kind:
     if dtype.name == "category":
         kind = _pandas_kind(dtype.categories.dtype)
         return Kind.LABEL if kind is Kind.UNDECLARED else kind
-    return {"b": Kind.BOOLEAN, "i": Kind.NUMBER, "u": Kind.NUMBER, "f": Kind.NUMBER}.get(dtype.kind, Kind.LABEL)
+    if dtype.kind in "iuf":
+        return Kind.NUMBER
+    return {"b": Kind.BOOLEAN, "M": Kind.MOMENT}.get(dtype.kind, Kind.TEXT if dtype.type is str else Kind.LABEL)
 
 
 def _polars_kind(dtype: Any) -> Kind:
     if dtype.is_numeric():
         return Kind.NUMBER
     kinds = {"Boolean": Kind.BOOLEAN, "Duration": Kind.DURATION, "Null": Kind.UNDECLARED, "Object": Kind.UNDECLARED}
+    kinds |= {"Date": Kind.DATE, "Datetime": Kind.MOMENT} | dict.fromkeys(("String", "Categorical", "Enum"), Kind.TEXT)
     return kinds.get(str(dtype.base_type()), Kind.UNUSABLE if dtype.is_nested() else Kind.LABEL)

@@ -14,6 +14,8 @@ from distributed import Client, LocalCluster
 
 from privmean import fast
 from privmean.fast.tables.convert import as_table
+from privmean.fast.tables.units import as_units
+from tests.tables.passes import rows_of
 
 ROWS = np.random.default_rng(0).normal(size=(60_000, 3)) @ [[1, 2, 0], [0, 1e-3, 5], [0, 0, 1e3]] + 100
 ROWS[[5, 31_000]] = [[1e9, 0, 0], [np.nan, 0, 0]]
@@ -61,3 +63,21 @@ def test_a_worker_killed_in_mid_pass_changes_nothing(client, tmp_path):
     x = da.from_array(ROWS, (14_000, 3)).map_blocks(partial(die_once, marker, os.getpid()), meta=ROWS[:0])
     assert_equals_local(fast.mean, x)
     assert int(marker.read_text()) in workers
+
+
+def test_people_are_shuffled_on_the_cluster_and_survive_a_lost_worker(client):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {"who": rng.integers(500, size=5000), "key": rng.choice(list("abc"), 5000), "x": ROWS[:5000, 1]}
+    )
+    local, remote = (as_units(x, by="key", person="who") for x in (frame, dd.from_pandas(frame, npartitions=4)))
+    keys, totals = remote.key_totals([3, 2])
+    assert (keys, list(totals)) == (list("abc"), list(local.key_totals([3, 2])[1]))
+    parts = remote.parts(keys)[0]
+    sample = parts.gathered(lambda block, _: block[block[:, 1] == 0])
+    before = rows_of(parts)
+    assert sorted(map(tuple, before)) == sorted(map(tuple, rows_of(local.parts(keys)[0])))
+    held = client.has_what()
+    client.restart_workers([max(held, key=lambda worker: len(held[worker]))])
+    assert np.array_equal(rows_of(parts), before)
+    assert np.array_equal(rows_of(sample), before[before[:, 1] == 0])

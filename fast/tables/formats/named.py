@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 from privmean.fast.errors import InputError, InputTypeError
-from privmean.fast.tables.columns import NUMERIC, Kind, only_match, quoted
+from privmean.fast.tables.columns import AVERAGED, NUMERIC, Kind, only_match, quoted
 from privmean.fast.tables.formats.listener import Listener
 from privmean.fast.tables.source import Request, Source, Wanted
 from privmean.fast.tables.table import Declared
@@ -34,7 +34,7 @@ class FileSource(Source):
 
     def choose(self, wanted: Wanted) -> tuple[Request, Declared]:
         for field in (self.fields[self.locate(name)] for name in wanted.values or ()):
-            if field.kind in (Kind.LABEL, Kind.UNUSABLE):
+            if field.kind not in AVERAGED:
                 raise InputTypeError(
                     f"the column {quoted(field.label)} has type {field.type}: leave it out of --columns"
                 )

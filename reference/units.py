@@ -1,0 +1,89 @@
+"""People and groups (docs/proofs/units.md), one unit at a time.
+
+A row is (identifier, key, cells). Identifiers, and the values of a key, which is a tuple, are numbers, text or None.
+"""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+Value = int | float | str
+Key = tuple[Value, ...]
+Row = tuple[Value | None, tuple[Value | None, ...], Sequence[float]]
+Unit = tuple[Value, dict[Key, list[Sequence[float]]]]
+
+
+def canonical(value: Value | None) -> Value | None:
+    if value is None or isinstance(value, str):
+        return value
+    if not math.isfinite(value):
+        return None
+    return int(value) if value == int(value) else float(value)
+
+
+def spelling(value: Value | Key) -> bytes:
+    if isinstance(value, tuple):
+        return b"t" + b"".join(len(spelling(part)).to_bytes(8) + spelling(part) for part in value)
+    if isinstance(value, str):
+        return b"s" + value.encode("utf-8", "surrogatepass")
+    if isinstance(value, int) and -(2**63) <= value < 2**63:
+        return b"i" + (value + 2**63).to_bytes(8)
+    return b"r" + repr(value).encode()
+
+
+def mixed(state: int) -> int:
+    state = (state ^ state >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+    state = (state ^ state >> 27) * 0x94D049BB133111EB % 2**64
+    return state ^ state >> 31
+
+
+def hashed(value: Value | Key) -> int:
+    state = 0xCBF29CE484222325
+    for byte in spelling(value):
+        state = (state ^ byte) * 0x100000001B3 % 2**64
+    return mixed(state)
+
+
+def units_of(rows: Sequence[Row]) -> list[Unit]:
+    """Each person's identifier and rows, by key. Where rows are the units, give each an identifier of its own."""
+    units: dict[Value, dict[Key, list[Sequence[float]]]] = {}
+    for identifier, values, cells in rows:
+        person, key = canonical(identifier), tuple(value for value in map(canonical, values) if value is not None)
+        if person is not None and person != "" and len(key) == len(values):
+            units.setdefault(person, {}).setdefault(key, []).append(cells)
+    return sorted(units.items(), key=lambda unit: spelling(unit[0]))
+
+
+def ranked_keys(unit: Unit) -> list[Key]:
+    person, groups = unit
+    return sorted(groups, key=lambda key: (mixed(hashed(person) ^ hashed(key)), spelling(key)))
+
+
+def part(rows: Sequence[Sequence[float]], keep_incomplete: bool) -> list[float]:
+    """The exact mean of each column, rounded once."""
+    used = [row for row in rows if keep_incomplete or all(map(math.isfinite, row))]
+    columns = [[Fraction(row[j]) for row in used if math.isfinite(row[j])] for j in range(len(rows[0]))]
+    return [float(sum(cells) / len(cells)) if cells else math.nan for cells in columns]
+
+
+def key_totals(rows: Sequence[Row], weights: Sequence[int]) -> dict[Key, int]:
+    totals: dict[Key, int] = {}
+    for unit in units_of(rows):
+        chosen = ranked_keys(unit)[: len(weights)]
+        for key in chosen:
+            totals[key] = totals.get(key, 0) + weights[len(chosen) - 1]
+    return dict(sorted(totals.items(), key=lambda item: [(isinstance(value, str), value) for value in item[0]]))
+
+
+def parts(
+    rows: Sequence[Row], keys: Sequence[Key], keep_incomplete: bool
+) -> tuple[list[list[float]], list[list[float]]]:
+    """Every part, followed by its key's position and its unit's number of parts; and each unit's first."""
+    every: list[list[float]] = []
+    leads: list[list[float]] = []
+    for unit in units_of(rows):
+        own = [key for key in ranked_keys(unit) if key in keys]
+        found = [[*part(unit[1][key], keep_incomplete), keys.index(key), len(own)] for key in own]
+        every += found
+        leads += found[:1]
+    return every, leads
