@@ -2,17 +2,18 @@
 
 import argparse
 import csv
-import io
 import math
+from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
 from functools import partial
 from typing import NoReturn
 
 from privmean import __version__
 from privmean.fast.cli.demo import run_demo
-from privmean.fast.cli.formats.options import DELIMITER_NAMES
 from privmean.fast.cli.mean import run_mean
 from privmean.fast.cli.plan import run_plan
+from privmean.fast.errors import InputError
+from privmean.fast.tables.formats.options import checked_delimiter, checked_encoding
 from privmean.fast.text import printable
 
 METHODS = ("mean", "auto", "ladder", "clipped", "privmean", "adamean")
@@ -32,7 +33,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     mean = _add_command(commands, "mean", "release the private mean of each column of a file")
     mean.set_defaults(run=run_mean)
-    mean.add_argument("file", help="CSV or TSV (compressed too), Parquet, .npy or .xlsx; - for standard input")
+    mean.add_argument(
+        "file", help="CSV, JSON Lines, .xlsx, Parquet, Arrow, .npy, Stata, SPSS or SAS; - for standard input"
+    )
     _add_budget(mean)
     mean.add_argument("--method", choices=METHODS, default="mean", help="the default, mean (or auto), picks privately")
     mean.add_argument(
@@ -70,8 +73,10 @@ def _add_format_flags(command: argparse.ArgumentParser) -> None:
         "What is not given is guessed from the data, which the privacy guarantee does not cover. Standard error lists "
         "the guesses. With --columns and those flags given, no cell can affect anything but its own row.",
     )
-    flags.add_argument("--encoding", type=_encoding, help="such as utf-8, utf-16 or cp1252")
-    flags.add_argument("--delimiter", type=_delimiter, metavar="CHAR", help="one character, or tab, or space")
+    flags.add_argument("--encoding", type=partial(_checked, checked_encoding), help="such as utf-8, utf-16 or cp1252")
+    flags.add_argument(
+        "--delimiter", type=partial(_checked, checked_delimiter), metavar="CHAR", help="one character, or tab, or space"
+    )
     flags.add_argument("--multiline", type=_yes_or_no, metavar="yes|no", help="whether a quoted cell may span lines")
     flags.add_argument("--decimal", choices=(".", ","), metavar=".|,", help="the decimal mark")
     flags.add_argument("--header-row", type=_count, metavar="N", help="the row with the names, from 1; 0 for none")
@@ -109,20 +114,11 @@ def _list(text: str) -> tuple[str, ...]:
     return items
 
 
-def _encoding(name: str) -> str:
+def _checked(check: Callable[[str], str], text: str) -> str:
     try:
-        io.TextIOWrapper(io.BytesIO(), name)
-        b"\xff\xfe\0\0".decode(name, "replace")
-    except (LookupError, ValueError):
-        raise argparse.ArgumentTypeError(f"{name!r} is not a known text encoding") from None
-    return name
-
-
-def _delimiter(text: str) -> str:
-    delimiter = (DELIMITER_NAMES | {r"\t": "\t"}).get(text, text)
-    if len(delimiter) != 1 or delimiter in '"\r\n':
-        raise argparse.ArgumentTypeError(f"{text!r} is not one character, or tab, or space")
-    return delimiter
+        return check(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _yes_or_no(text: str) -> bool:

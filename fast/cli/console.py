@@ -2,26 +2,29 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
+from privmean.fast.tables.formats.listener import Listener
 from privmean.fast.text import printable
 
 HOLDER_HEADING = "For the data's holder, not for publication (these notes come from the data, with no noise):"
-_LONGEST_QUOTE = 40
 _QUIET_SECONDS = 1.0
 
 
-class Notes:
+class Holder(Listener):
     """Prints what was learnt by looking at the data, under a heading that says it is not private."""
 
-    def __init__(self) -> None:
-        self._has_heading = False
+    is_holder = True
+    _has_heading = False
 
-    def __call__(self, note: str) -> None:
+    def note(self, note: str) -> None:
         if not self._has_heading:
             print(HOLDER_HEADING, file=sys.stderr)
             self._has_heading = True
         print(f"  - {printable(note)}", file=sys.stderr)
+
+    def progress(self, total: int | None, unit: str) -> AbstractContextManager[Callable[[int], object]]:
+        return progress("reading", total, unit)
 
 
 def print_error(message: str) -> None:
@@ -32,15 +35,6 @@ def print_status(message: str) -> None:
     """For a person who is waiting at a terminal."""
     if sys.stderr.isatty():
         print(message, file=sys.stderr)
-
-
-def quoted(cell: str) -> str:
-    """A cell or a name in quotes, cut to a readable length."""
-    return repr(cell if len(cell) <= _LONGEST_QUOTE else cell[:_LONGEST_QUOTE] + "...")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 @contextmanager

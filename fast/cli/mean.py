@@ -3,26 +3,23 @@
 import json
 from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import fields
 from functools import partial
 from itertools import count
 
 from privmean import fast
-from privmean.fast.cli.console import Notes
-from privmean.fast.cli.formats.load import load_table
-from privmean.fast.cli.formats.options import Options
+from privmean.fast.cli.files import named_file
 from privmean.fast.cli.report import describe
 from privmean.fast.cli.watched import WatchedTable
 from privmean.fast.errors import InputError, NotCoveredError
 from privmean.fast.noise.privacy import checked_budget
 from privmean.fast.release import Release
+from privmean.fast.tables.convert import as_table
 
 
 def run_mean(arguments: Namespace) -> str:
     """The release, as text or JSON. Arguments are checked before the file is read."""
     budget, estimator = checked_budget(arguments.epsilon, arguments.delta), _estimator(arguments)
-    options = Options(**{field.name: getattr(arguments, field.name) for field in fields(Options)})
-    table = WatchedTable(load_table(arguments.file, options, Notes()), count(1))
+    table = WatchedTable(as_table(named_file(arguments), arguments.columns), count(1))
     try:
         release = estimator(table, epsilon=budget.epsilon, delta=budget.delta, rng=arguments.seed)
     except NotCoveredError as error:

@@ -23,7 +23,8 @@ Column: TypeAlias = Any
 # Months and years have no length in seconds.
 TICKS = {"W": (604800, 1), "D": (86400, 1), "h": (3600, 1), "m": (60, 1), "s": (1, 1)}
 TICKS |= {"ms": (1, 10**3), "us": (1, 10**6), "ns": (1, 10**9), "ps": (1, 10**12)}
-# Columns are turned into rows in tiles that fit the cache.
+# More than a few columns are turned into rows in tiles that fit the cache.
+_FEW_COLUMNS = 6
 _TILE_ROWS = 4096
 _PLAIN_TYPES = frozenset({float, int, bool, type(None), np.float64, np.float32, np.int64, np.int32, np.bool_})
 
@@ -60,6 +61,10 @@ def to_rows(values: NDArray[Any] | Sequence[Column], spare: int = 0) -> Floats:
         return rows
     vectors = [to_floats(column) for column in values]
     rows = np.empty((len(vectors[0]), len(vectors) + spare))
+    if len(vectors) <= _FEW_COLUMNS:
+        for j, vector in enumerate(vectors):
+            rows[:, j] = vector
+        return rows
     for start in range(0, len(rows), _TILE_ROWS):
         tile = slice(start, start + _TILE_ROWS)
         rows[tile, : len(vectors)] = np.array([vector[tile] for vector in vectors]).T

@@ -1,6 +1,7 @@
 """Tables on Dask. Passes run on the current scheduler, and only their result comes back."""
 
 import operator
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,7 +9,6 @@ from itertools import accumulate, groupby, pairwise
 from typing import Any
 
 import dask
-import dask.array as da
 import numpy as np
 
 from privmean.fast.errors import InputError
@@ -41,11 +41,16 @@ class DaskTable(Table):
         return computed_fold(self._results(task, combine), combine)
 
     def head(self, rows: int) -> "DaskTable":
-        return self._with(self._array()[:rows]) if self.n else self
+        n = min(rows, self.n)
+        edges = self._edges_up_to(n)
+        return replace(self, pieces=self._cut(edges), lengths=np.diff(edges).tolist(), n=n)
 
     def paired(self) -> "DaskTable":
-        half, array = self.n // 2, self._array()
-        return replace(self._with(da.hstack([array[:half], array[half : 2 * half]])), columns=None, declared=None)
+        half = self.n // 2
+        edges = self._edges_up_to(half)
+        pairs = zip(self._cut(edges), self._cut([half + edge for edge in edges]), strict=True)
+        table = dask_table(list(map(delayed(np.hstack), pairs)), np.diff(edges).tolist(), 2 * self.d)
+        return replace(table, rows_per_block=self.rows_per_block)
 
     def gathered(self, pick: Pick) -> "DaskTable":
         stack = delayed(_stack)
@@ -59,24 +64,28 @@ class DaskTable(Table):
 
     def _results(self, task: Callable[[Floats, int], Result], combine: Callable[[Result, Result], Result]) -> list[Any]:
         step = self.rows_per_block or block_rows(self.d)
-        pieces, edges = self.pieces or [np.empty((0, self.d))], [0, *accumulate(self.lengths)]
-        if self.n and not self.is_persisted:
-            moved = sorted({0, self.n} | {min(round(edge / step) * step, self.n) for edge in edges})
-            if moved != edges:
-                chunks = (tuple(stop - start for start, stop in pairwise(moved)), (self.d,))
-                pieces, edges = list(self._array().rechunk(chunks, method="tasks").to_delayed().ravel()), moved
+        edges = self._edges_up_to(self.n)
+        if not self.is_persisted:
+            edges = sorted({0, self.n} | {min(round(edge / step) * step, self.n) for edge in edges})
         run = delayed(partial(_fold_piece, task, combine, step))
-        return [run(piece, start) for piece, start in zip(pieces, edges, strict=False)]
+        return list(map(run, self._cut(edges) or [np.empty((0, self.d))], edges))
 
-    def _array(self) -> Any:
-        pairs = zip(self.pieces, self.lengths, strict=True)
-        chunks = [da.from_delayed(piece, (length, self.d), meta=np.empty((0, 0))) for piece, length in pairs]
-        return da.concatenate(chunks) if chunks else da.zeros((0, self.d))
+    def _edges_up_to(self, n: int) -> list[int]:
+        return [edge for edge in accumulate(self.lengths, initial=0) if edge < n] + [n]
 
-    def _with(self, array: Any) -> "DaskTable":
-        array = array.rechunk({1: -1}, method="tasks")
-        table = dask_table(list(array.to_delayed().ravel()), array.chunks[0], array.shape[1])
-        return replace(table, columns=self.columns, rows_per_block=self.rows_per_block, declared=self.declared)
+    def _cut(self, edges: Sequence[int]) -> list[Any]:
+        """The rows between each two of these increasing edges. A piece is cut where it lies, so little has to move."""
+        own, rows_of, stack = self._edges_up_to(self.n), delayed(_rows_between), delayed(_stack)
+        pieces = []
+        for start, stop in pairwise(edges):
+            parts = [
+                self.pieces[k]
+                if start <= own[k] and own[k + 1] <= stop
+                else rows_of(self.pieces[k], max(start - own[k], 0), stop - own[k])
+                for k in range(bisect_right(own, start) - 1, bisect_left(own, stop))
+            ]
+            pieces.append(parts[0] if len(parts) == 1 else stack(parts))
+        return pieces
 
 
 def dask_table(pieces: Sequence[Any], lengths: Sequence[int], d: int, *, is_persisted: bool = False) -> DaskTable:
@@ -115,6 +124,10 @@ def of_length(rows: Floats, length: int) -> Floats:
 def _quietly(function: Callable[..., Result], *arguments: object) -> Result:
     with np.errstate(all="ignore"):
         return function(*arguments)
+
+
+def _rows_between(rows: Floats, start: int, stop: int) -> Floats:
+    return rows[start:stop]
 
 
 def _stack(pieces: Sequence[Floats]) -> Floats:

@@ -8,7 +8,8 @@ import numpy as np
 from privmean.fast.errors import InputError, InputTypeError
 from privmean.fast.tables.cells import library_of
 from privmean.fast.tables.columns import listed
-from privmean.fast.tables.files import file_source
+from privmean.fast.tables.formats.load import Reading, file_source
+from privmean.fast.tables.formats.options import File
 from privmean.fast.tables.frames import frame_source
 from privmean.fast.tables.lists import ListSource
 from privmean.fast.tables.local import DeferredTable, Once, described
@@ -56,11 +57,9 @@ def columns_in(x: object, columns: object, argument: str) -> tuple[Hashable, ...
 
 def as_source(x: object, wanted: Wanted) -> Source:
     """A container that declares no columns takes them from `wanted`."""
-    if isinstance(x, Source):
-        return x
     if isinstance(x, np.ndarray):
         return ArraySource(x)
-    if isinstance(x, str | os.PathLike):
+    if isinstance(x, str | os.PathLike | File | Reading):
         return file_source(x, wanted)
     if isinstance(x, memoryview):
         return ArraySource(np.asarray(x))

@@ -6,8 +6,9 @@ import math
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -89,16 +90,23 @@ serial_blas = _SerialBlas()
 
 
 def run_and_fold(jobs: Iterable[Callable[[], Result]], combine: Callable[[Result, Result], Result]) -> Result:
-    """Run one job or more, only a few ahead of the fold so that memory stays bounded, and fold the results in order."""
+    """Run one job or more, and fold their results in order."""
+    with closing(run_in_order(jobs)) as results:
+        return fold_in_order(results, combine)
+
+
+def run_in_order(jobs: Iterable[Callable[[], Result]]) -> Generator[Result, None, None]:
+    """The jobs' results. Only a few jobs run ahead of the caller, so that memory stays bounded."""
     jobs = iter(jobs)
     first = deque(islice(jobs, 2))
     workers = usable_cores() if len(first) > 1 else 1
     jobs = chain((first.popleft() for _ in range(len(first))), jobs)
     if workers == 1:
-        return fold_in_order((job() for job in jobs), combine)
+        yield from (job() for job in jobs)
+        return
     # A pool per pass leaves no thread behind for a fork to inherit.
     with serial_blas, ThreadPoolExecutor(workers, initializer=serial_blas.limit_this_thread) as pool:
-        return fold_in_order(_results_in_order(pool, jobs, 2 * workers), combine)
+        yield from _results_in_order(pool, jobs, 2 * workers)
 
 
 def _results_in_order(pool: ThreadPoolExecutor, jobs: Iterable[Callable[[], Result]], ahead: int) -> Iterator[Result]:

@@ -13,6 +13,7 @@ from privmean import fast
 from privmean.fast.cli import console
 from privmean.fast.cli.main import main
 from privmean.fast.cli.report import describe
+from privmean.fast.tables.formats.options import File
 
 BUDGET = ["--epsilon", "4", "--delta", "1e-6"]
 ROWS = np.random.default_rng(0).normal([10, -500], [1, 30], (40_000, 2)).round(4)
@@ -183,8 +184,18 @@ def test_the_demo_is_not_moved_by_its_typo(run):
 def test_the_module_runs_without_the_optional_libraries(path):
     program = """
 import runpy, sys
-sys.modules.update(dict.fromkeys(["pandas", "polars", "pyarrow", "dask", "narwhals", "tqdm", "openpyxl"]))
+sys.modules.update(dict.fromkeys(["pandas", "polars", "pyreadstat", "dask", "narwhals", "tqdm", "openpyxl"]))
 runpy.run_module("privmean.fast", run_name="__main__")
 """
     done = subprocess.run([sys.executable, "-c", program, "mean", path, *BUDGET, "--json"], capture_output=True)
     assert json.loads(done.stdout)["n"] == len(ROWS), done.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"), [("", {}), ("--rows 30000 --missing=10.0", {"rows": 30_000, "missing": 10.0})]
+)
+def test_a_path_means_the_same_in_python(run, path, flags, options):
+    out = run("mean", path, *BUDGET, "--seed", 1, "--json", *flags.split())[1]
+    assert (
+        json.loads(out) == fast.mean(File(path, **options) if options else path, epsilon=4, delta=1e-6, rng=1).to_dict()
+    )

@@ -26,5 +26,6 @@ TYPED = {
     "structured": lambda frame, _: frame.to_records(index=False),
     "dask": lambda frame, _: dd.from_pandas(frame, npartitions=3),
     "parquet": _saved(lambda frame, path: frame.to_parquet(path, row_group_size=7, index=False)),
+    "feather": _saved(lambda frame, path: frame.to_feather(path, chunksize=7)),
     "parquet parts": _saved(_parts),
 }

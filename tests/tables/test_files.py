@@ -67,13 +67,11 @@ def test_unusable_files_are_named(tmp_path):
     np.save(tmp_path / "short.npy", ROWS)
     (tmp_path / "short.npy").write_bytes((tmp_path / "short.npy").read_bytes()[:-8])
     (tmp_path / "short.parquet").write_bytes(b"PAR1\x15")
-    (tmp_path / "x.csv").write_text("a\n1\n")
     messages = {
         "objects.npy": "Python objects",
         "empty.npy": "no rows",
         "short.npy": "cut short",
         "short.parquet": "cut short",
-        "x.csv": "privmean mean",
         "absent": "No such file",
         ".": "folder",
     }

@@ -5,6 +5,9 @@ from contextlib import AbstractContextManager, nullcontext
 
 
 class Listener:
+    # Whether notes are heard, and messages may quote cells.
+    is_holder = False
+
     def note(self, note: str) -> None:
         """A guess that was made, or something amiss in the cells."""
 

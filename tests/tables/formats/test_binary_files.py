@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from privmean.fast.errors import InputError
-from tests.cli.files import read
+from tests.tables.formats.files import read
 
 ROWS = [[34, 1.234], [45, np.nan], [29, 1e-7]]
 
@@ -89,5 +89,5 @@ def test_the_raw_flights_file_reads_as_in_pandas():
     expected = pd.read_csv(path).select_dtypes("number")
     names, rows, notes = read(path)
     assert names == tuple(expected.columns)
-    assert_array_equal(rows, expected)
+    assert np.array_equal(rows, expected.to_numpy(float), equal_nan=True)
     assert "9,430 of 336,776" in notes

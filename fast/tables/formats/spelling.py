@@ -5,17 +5,36 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from functools import lru_cache
+from itertools import islice
 
 import numpy as np
 
-from privmean.fast.cli.console import Notes, quoted
 from privmean.fast.errors import InputError
 from privmean.fast.numerics.arrays import Bools, Floats
+from privmean.fast.tables.columns import quoted
+from privmean.fast.tables.formats.listener import Listener
 
-_MISSING = ("", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "null", "none", "nil", "missing", r"\n", ".", "..", "?")
-_WORDS = {"true": 1.0, "false": 0.0} | dict.fromkeys((*_MISSING, "-", "--"), math.nan)
-_PLAIN_SIGNS = str.maketrans("−–—－＋．，’\u00a0\u2009\u202f", "----+.,'   ", "$€£¥₹\0\ufeff\u200b\u200e\u200f")
+MISSING_WORDS: tuple[str, ...] = (
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "#na",
+    "<na>",
+    "null",
+    "none",
+    "nil",
+    "missing",
+    "nan",
+    r"\n",
+)
+MISSING_WORDS += (".", "..", "?", "-", "--")
+KEY_PADDING = " \t\u00a0"
+_FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+_WORDS = _FLAGS | dict.fromkeys(MISSING_WORDS, math.nan)
+_PLAIN_SIGNS = str.maketrans("−–—－＋．，％’\u00a0\u2009\u202f", "----+.,%'   ", "$€£¥₹\0\ufeff\u200b\u200e\u200f")
+_MOST_VOTERS = 100_000
 _ENOUGH_VOTES = 1000
 
 
@@ -28,7 +47,6 @@ def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 _PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
-@lru_cache(maxsize=2**16)
 def parse_cell(cell: str, decimal: str) -> float | None:
     """The cell's number, NaN where it says that it is missing, or None where it is other text."""
     if _is_safe_for_float(cell, decimal):
@@ -38,17 +56,30 @@ def parse_cell(cell: str, decimal: str) -> float | None:
     if text in _WORDS:
         return _WORDS[text]
     sign, digits = _split_sign(text)
-    match = _PATTERNS[decimal].fullmatch(digits)
-    return sign * float(digits.replace(match["mark"] or " ", "").replace(decimal, ".")) if match else None
+    is_percentage = digits.endswith("%")
+    match = _PATTERNS[decimal].fullmatch(digits.removesuffix("%").rstrip())
+    if not match:
+        return None
+    plain = match[0].replace(match["mark"] or " ", "").replace(decimal, ".")
+    if not is_percentage:
+        return sign * float(plain)
+    # Moving the point rounds once, so 12.3% is the float that 0.123 is.
+    return sign * (float(plain) / 100 if "e" in plain else float(f"{plain}e-2"))
 
 
-def parse_column(cells: Sequence[str], decimal: str) -> tuple[Floats, Bools]:
+def parse_column(cells: Sequence[str], decimal: str, missing: Sequence[str] = ()) -> tuple[Floats, Bools]:
     """Each cell's value by `parse_cell`, with NaN for other text, and which cells those are."""
-    if _is_safe_for_float("".join(cells), decimal):
+    distinct = dict.fromkeys(cells)
+    if not missing and all(_is_safe_for_float(cell, decimal) for cell in distinct):
         with suppress(ValueError):
             return np.fromiter(map(float, cells), np.float64, len(cells)), np.zeros(len(cells), np.bool_)
-    values = [parse_cell(cell, decimal) for cell in cells]
+    found = {cell: math.nan if cell.strip() in missing else parse_cell(cell, decimal) for cell in distinct}
+    values = list(map(found.__getitem__, cells))
     return np.array(values, dtype=np.float64), np.array([value is None for value in values], np.bool_)
+
+
+def is_flag(cell: str) -> bool:
+    return cell.strip().lower() in _FLAGS
 
 
 def is_number(cell: str) -> bool:
@@ -65,11 +96,11 @@ def has_mark(text: str) -> bool:
     return "." in text or "," in text
 
 
-def guess_decimal(cells: Iterable[str], delimiter: str | None, notes: Notes) -> str:
+def guess_decimal(cells: Iterable[str], delimiter: str | None, listener: Listener) -> str:
     """The decimal mark that most cells need. Where none needs either, cells such as 1,234 are ambiguous."""
     votes: Counter[str] = Counter()
     ambiguous: dict[str, str] = {}
-    for cell in filter(has_mark, cells):
+    for cell in islice(filter(has_mark, cells), _MOST_VOTERS):
         readings = {decimal: value for decimal in ".," if (value := parse_cell(cell, decimal)) is not None}
         if len(readings) == 1:
             votes.update(readings.keys())
@@ -82,8 +113,10 @@ def guess_decimal(cells: Iterable[str], delimiter: str | None, notes: Notes) -> 
     cell = ambiguous.get(",") or ambiguous["."]
     readings_text = f"{parse_cell(cell, '.'):g} (--decimal .) or {parse_cell(cell, ','):g} (--decimal ,)"
     if delimiter == ";" or ("," in ambiguous and delimiter != ","):
+        if not listener.is_holder:
+            raise InputError("numbers such as 1,234 or 1.234 can be read in two ways: give --decimal . or --decimal ,")
         raise InputError(f"the cell {quoted(cell)} may mean {readings_text}: say which")
-    notes(f"the cell {quoted(cell)} may mean {readings_text}; took the first")
+    listener.note(f"the cell {quoted(cell)} may mean {readings_text}; took the first")
     return "."
 
 

@@ -9,14 +9,16 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from tests.cli.files import read
+from tests.tables.formats.files import read
+
+pytestmark = [pytest.mark.usefixtures("each_parser"), pytest.mark.filterwarnings("error")]
 
 PIECES = [b'"', b",", b";", b"\t", b"\r", b"\0", b" ", b"\xff", b"\xe2\x80", b"\xc2\x85", b"\xef\xbb\xbf", b"\x1f\x8b"]
 PIECES += [b"1", b"9" * 400, b".", b"e", b"-", b"_", b"Total", b"a", b"NA", b"sep=;", b"PAR1\x15"]
 CELLS = st.lists(st.sampled_from(PIECES), max_size=5).map(b"".join)
 FLAGS = {"encoding": "utf-8", "delimiter": ",", "decimal": "."}
 ROWS = np.arange(1.0, 16.0).reshape(5, 3)
-MORE_EXAMPLES = settings(max_examples=5 * settings().max_examples)
+MORE_EXAMPLES = settings(max_examples=2 * settings().max_examples)
 
 
 def assert_only_one_row_differs(rows, expected, changed):

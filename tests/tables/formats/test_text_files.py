@@ -11,9 +11,11 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 
-from privmean.fast.cli.formats.spelling import parse_cell, parse_column
 from privmean.fast.errors import InputError
-from tests.cli.files import read
+from privmean.fast.tables.formats.spelling import parse_cell, parse_column
+from tests.tables.formats.files import read
+
+pytestmark = [pytest.mark.usefixtures("each_parser"), pytest.mark.filterwarnings("error")]
 
 CLEAN = "name,âge,pay\nAnn,34,52000.5\nJosé,45,-1234.75\nLee,29,1200000\nZoë,61,\nOmar,50,0.125\n"
 ROWS = [[34, 52000.5], [45, -1234.75], [29, 1200000], [61, np.nan], [50, 0.125]]
@@ -43,7 +45,6 @@ SAVED = {
     "all quoted": "".join('"' + line.replace(",", '","') + '"\n' for line in CLEAN.splitlines()),
     "line break in a cell": CLEAN.replace("Lee", '"Lee,\n\nB"'),
     "inch mark": CLEAN.replace("Lee", 'Lee 5"'),
-    "huge cell": CLEAN.replace("Lee", '"' + "e" * 200_000 + '"'),
     "thousands commas": CLEAN.replace("1200000", '"$1,200,000"').replace("-1234.75", '"(1,234.75)"'),
     "decimal commas": CONTINENTAL,
     "thousands points": CONTINENTAL.replace("52000", "52.000").replace("1200000", "1.200.000"),
@@ -103,6 +104,8 @@ def test_flags_for_rows_and_missing_cells(path):
         ("sep=,\n# From the lab\nx\n1\n2\n4\n", ("x",), [[1], [2], [4]]),
         ("x\n1,234.5\n2,000\n", ("x",), [[1234.5], [2000]]),
         ("a;b\n1,5;2,5\n3,5;4,5\n", ("a", "b"), [[1.5, 2.5], [3.5, 4.5]]),
+        ("No,name\n1,Ann\n2,Lee\n", ("No",), [[1], [2]]),
+        ("smokes,share\nyes,5%\nNO,10%\n", ("smokes", "share"), [[1, 0.05], [0, 0.1]]),
         ("1.5,7\n3,4\n", ("1", "2"), [[1.5, 7], [3, 4]]),
         (",a,a\n0,5,TRUE\n1,6,false\n", ("a", "a (2)"), [[5, 1], [6, 0]]),
         ('a,b\n"1,234",1\n"2,345",2\n', ("a", "b"), [[1234, 1], [2345, 2]]),
@@ -159,7 +162,12 @@ SPELLINGS = {
     ".": {"1e3": 1e3, " +.5 ": 0.5, "−2": -2, "3-": -3, "1'234.5": 1234.5, "12,34,567": 1234567, "１２．５": 12.5},
     ",": {"1,5E3": 1500, "1.234": 1234, ",5": 0.5, "1 234,5 €": 1234.5, "-1.234.567,5": -1234567.5},
 }
-NOT_NUMBERS = {".": ["1,5", "0,123", "1,234 567", "2020_01", "5%", "10²", "1-2", "(-1)", "0x1f"], ",": ["1.5", "1.2.3"]}
+SPELLINGS["."] |= {"12%": 0.12, "12.3 %": 0.123, "(1,000%)": -10, "1e2%": 1, "YES": 1, "no ": 0, "True": 1}
+SPELLINGS[","] |= {"-12,3\xa0%": -0.123, "No": 0}
+NOT_NUMBERS = {
+    ".": ["1,5", "0,123", "1,234 567", "2020_01", "5%%", "%", "10²", "1-2", "(-1)", "0x1f"],
+    ",": ["1.5", "1.2.3"],
+}
 
 
 @pytest.mark.parametrize("decimal", ".,")

@@ -1,25 +1,51 @@
-"""Find the row that names the columns, and the columns that the user asked for."""
+"""Find the row that names the columns."""
 
-import difflib
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from numbers import Integral
 
-from privmean.fast.cli.console import quoted
-from privmean.fast.cli.formats.spelling import is_number, is_text
 from privmean.fast.errors import InputError
+from privmean.fast.tables.formats.grid import Grid
+from privmean.fast.tables.formats.limits import MOST_COLUMNS, check_columns
+from privmean.fast.tables.formats.named import matching, tidy
+from privmean.fast.tables.formats.spelling import is_flag, is_number, is_text
+from privmean.fast.tables.source import Wanted
 
 SAMPLE_ROWS = 500
 _LAST_HEADER_ROW = 50
-_MOST_LISTED = 30
+_MOST_BODY_CELLS = 50_000
 _PREAMBLE = ("#", "```", "sep=")
+
+
+def header_of(grid: Grid, header_row: int | None, wanted: Wanted) -> tuple[int, list[str]]:
+    """The header's row and cells. Without a header that is row 0, and the columns are named 1, 2, 3 and so on."""
+    names = [str(name) for name in wanted.named]
+    if header_row is None:
+        sample = grid.top()
+        check_columns(usual_width([row for row in sample if _filled(row)]))
+        # A name that is a number may be a position, or may match a cell by chance.
+        found = None if all(map(str.isdecimal, names)) else find_named_header(sample, names)
+        header_row = found or guess_header(sample)
+    if header_row:
+        cells = grid.row(header_row)
+        if not any(map(str.strip, cells)):
+            raise InputError(f"row {header_row} is empty or beyond the end, so it cannot be the header")
+        while not cells[-1].strip():
+            cells.pop()
+        check_columns(len(cells))
+        return header_row, cells
+    if not wanted.values:
+        check_columns(width := usual_width([row for row in grid.top() if any(row)]))
+        if not width:
+            raise InputError("the table is empty")
+    else:
+        width = max(map(_number_of, wanted.named))
+    return 0, [str(position + 1) for position in range(width)]
 
 
 def header_names(cells: Sequence[str]) -> list[str]:
     """The header's cells as distinct names. A column with no name goes by its position, counted from 1."""
-    names = [_tidy(cell) for cell in cells]
-    while names and not names[-1]:
-        names.pop()
+    names = [tidy(cell) for cell in cells]
     seen: Counter[str] = Counter()
     for index, name in enumerate(names):
         name = name or str(index + 1)
@@ -28,28 +54,12 @@ def header_names(cells: Sequence[str]) -> list[str]:
     return names
 
 
-def locate_columns(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
-    """The position of each wanted column, ignoring letter case where that leaves no doubt."""
-    positions = []
-    for name in wanted:
-        matches = _matches(name, names)
-        if len(matches) != 1:
-            close = difflib.get_close_matches(name, names, 1)
-            hint = f" (did you mean {quoted(close[0])}?)" if close else ""
-            listed = ", ".join(map(quoted, names[:_MOST_LISTED])) + (", ..." if len(names) > _MOST_LISTED else "")
-            raise InputError(f"there is no column {quoted(name)}{hint}; the columns are {listed}")
-        if matches[0] in positions:
-            raise InputError(f"--columns names {quoted(name)} twice")
-        positions.append(matches[0])
-    return positions
-
-
 def find_named_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> int | None:
     """The number, from 1, of the first row that holds all these names, unless that is a title over such a row."""
     found = None
     for number, row in enumerate(rows[:_LAST_HEADER_ROW], start=1):
-        names = [_tidy(cell) for cell in row if cell.strip()]
-        if all(_matches(name, names) for name in wanted):
+        names = [tidy(cell) for cell in row if cell.strip()]
+        if all(matching(name, names) for name in wanted):
             if len(names) > 1:
                 return number
             found = found or number
@@ -64,15 +74,18 @@ def guess_header(rows: Sequence[Sequence[str]]) -> int:
     if not filled:
         raise InputError("the table is empty")
     width = usual_width(filled)
-    body = [row for row in filled[len(filled) // 2 :] if len(row) == width]
+    body = [row for row in filled[len(filled) // 2 :] if len(row) == width][: _MOST_BODY_CELLS // width + 1]
     numeric = [k for k in range(width) if sum(is_number(row[k]) - is_text(row[k]) for row in body) > 0]
     if not numeric:
         return rows.index(filled[0]) + 1
+    # "No" is a name above numbers, and a value above other yeses and noes.
+    flagged = {k for k in numeric if any(is_flag(row[k]) for row in body)}
     candidates: dict[int, tuple[int, bool, bool]] = {}
     in_data = False
     for number, row in enumerate(rows[:_LAST_HEADER_ROW], start=1):
         cells = [row[k] for k in numeric if k < len(row)]
-        numbers, texts = sum(map(is_number, cells)), sum(map(is_text, cells))
+        words = sum(is_flag(row[k]) for k in numeric if k < len(row) and k not in flagged)
+        numbers, texts = sum(map(is_number, cells)) - words, sum(map(is_text, cells)) + words
         # Export details above a table can look like data, but then an empty row sets them apart.
         follows_gap = number > 1 and not _filled(rows[number - 2])
         if texts and not numbers and len(cells) == len(numeric) and (follows_gap or not in_data):
@@ -104,10 +117,10 @@ def _filled(row: Sequence[str]) -> list[str]:
     return [cell.strip() for cell in row if cell.strip()]
 
 
-def _tidy(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", name).split())
-
-
-def _matches(name: str, names: Sequence[str]) -> list[int]:
-    exact = [k for k, other in enumerate(names) if other == name]
-    return exact or [k for k, other in enumerate(names) if _tidy(other).casefold() == _tidy(name).casefold()]
+def _number_of(column: object) -> int:
+    """A column of a file with no header goes by its name, counted from 1, or in Python by its position, from 0."""
+    if isinstance(column, Integral) and 0 <= int(column) < MOST_COLUMNS:
+        return int(column) + 1
+    if isinstance(column, str) and column.isdecimal() and 0 < float(column) <= MOST_COLUMNS:
+        return int(float(column))
+    raise InputError("the table has no header, so --columns takes positions counted from 1, as in --columns 1,3")

@@ -1,1 +1,0 @@
-"""From a file as people save it to a Table. Unlike the library, this looks at cells and tells their holder."""
