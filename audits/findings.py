@@ -60,9 +60,29 @@ class Evidence:
         return not self.epsilon_found <= self.claim.epsilon + _ROUNDING
 
     @property
+    def is_departure(self) -> bool:
+        """Whether the code was seen to leave its proof. The claim may hold all the same."""
+        return False
+
+    @property
+    def is_failure(self) -> bool:
+        return self.is_violation or self.is_departure
+
+    @property
     def is_powerless(self) -> bool:
         """Whether no outputs at all could have refuted the claim."""
         return self.epsilon_ceiling is not None and self.epsilon_ceiling <= self.claim.epsilon
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConformanceEvidence(Evidence):
+    """A conformance audit measures no privacy loss, so its ε is 0 and its histogram and curve are flat."""
+
+    departures: tuple[str, ...]
+
+    @property
+    def is_departure(self) -> bool:
+        return bool(self.departures)
 
 
 @dataclass(frozen=True)
@@ -75,12 +95,14 @@ class Finding:
     @property
     def is_as_expected(self) -> bool:
         """A known bug was caught, or a claim stood up to an audit that could have refuted it."""
-        return self.evidence.is_violation == self.known_broken and not self.evidence.is_powerless
+        return self.evidence.is_failure == self.known_broken and not self.evidence.is_powerless
 
     @property
     def verdict(self) -> str:
         if self.evidence.is_violation:
             return "caught" if self.known_broken else "VIOLATION"
+        if self.evidence.is_departure:
+            return "caught" if self.known_broken else "DEPARTURE"
         if self.evidence.is_powerless:
             return "too few samples"
         return "missed" if self.known_broken else "none found"
@@ -143,6 +165,22 @@ def from_comparison(comparison: Comparison, claim: Claim, inputs: str, draws: in
         witness=f"a set of outputs whose probability is {likelier:.4g} on one input and {rarer:.4g} on the other",
         histogram=_loss_histogram(comparison.cells, comparison.epsilon_low),
         curve=Curve(epsilons.tolist(), _deltas(comparison.chains, epsilons)),
+    )
+
+
+def from_departures(departures: tuple[str, ...], claim: Claim, inputs: str, checks: int) -> Evidence:
+    return ConformanceEvidence(
+        method="conformance",
+        claim=claim,
+        epsilon_found=0.0,
+        epsilon_estimate=0.0,
+        epsilon_ceiling=None,
+        samples=checks,
+        inputs=inputs,
+        witness=f"a departure from the proof: {departures[0]}" if departures else "no departure from the proof",
+        histogram=Histogram("no outputs were compared", [0.0], [1.0], [1.0], [False]),
+        curve=Curve([0.0, claim.epsilon], [0.0, 0.0]),
+        departures=departures,
     )
 
 

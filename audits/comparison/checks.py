@@ -22,6 +22,8 @@ class Check:
 
     def __str__(self) -> str:
         detail = f" ({self.detail})" if self.detail else ""
+        if self.allowed == 0 and self.difference == 1:
+            return f"{self.name}: failed{detail}"
         return f"{self.name}: off by {self.difference:.3g}, with {self.allowed:.3g} allowed{detail}"
 
 

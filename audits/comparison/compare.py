@@ -42,7 +42,9 @@ def compare(
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
     if digits is not None and not (isinstance(digits, numbers.Integral) and digits >= _LEAST_DIGITS):
-        raise InputError(f"digits must be a whole number of at least {_LEAST_DIGITS}, to resolve the blur, not {digits!r}")
+        raise InputError(
+            f"digits must be a whole number of at least {_LEAST_DIGITS}, to resolve the blur, not {digits!r}"
+        )
     budget, seed, table = checked_budget(epsilon, delta), _seed(rng), as_table(x, columns)
     digits = None if digits is None else int(digits)
     cells, asked = table.take(np.arange(table.n)), Arguments(budget.epsilon, budget.delta)
@@ -50,7 +52,9 @@ def compare(
     notes = []
     if arguments != asked or len(used) > table.n:
         repeated = f", with the rows repeated in random order to make {len(used):,}" if len(used) > table.n else ""
-        notes.append(f"{table.n:,} rows are too few for {method}'s own plan at {asked}. Compared at {arguments}{repeated}.")
+        notes.append(
+            f"{table.n:,} rows are too few for {method}'s own plan at {asked}. Compared at {arguments}{repeated}."
+        )
     if isinstance(outcome, Recording):
         checks = followed(outcome.method.replay(outcome, used, digits))
     else:
@@ -72,7 +76,9 @@ def compare(
 def _seed(rng: Seed) -> int:
     """An integer that repeats the run, there and in the estimator itself."""
     stream = open_stream(rng)
-    return secrets.randbits(32) if rng is None else stream.bits(32) if isinstance(rng, np.random.Generator) else int(rng)
+    return (
+        secrets.randbits(32) if rng is None else stream.bits(32) if isinstance(rng, np.random.Generator) else int(rng)
+    )
 
 
 def _record_what_fits(

@@ -67,7 +67,8 @@ def replay(recording: Recording, x: Floats, digits: int | None) -> Iterator[Chec
     left = whole.result.unspent
     may_be_left = (p.draw.epsilon, p.draw.delta) if step.result.output is None else (0, 0)
     is_charged = left.epsilon <= may_be_left[0] and left.delta <= may_be_left[1]
-    yield holds(PLAN, "no spent budget is handed on", is_charged and p == menu.parameters(entry, missing_step))
+    yield holds(PLAN, "no spent budget is handed on", is_charged)
+    yield holds(PLAN, "the parameters follow from the pick alone", p == menu.parameters(entry, missing_step))
     yield _noise_check(recording.tape, uniform, normals, d)
 
     depths = judged_depths(x, menu, peel, p.K, digits)
@@ -90,15 +91,20 @@ def judged_depths(x: Floats, menu: Menu, peel: Peel, K: int, digits: int | None)
     eta, top = leverage_error(x.shape[1]), float(menu.u.max())
     needed = int(menu.N.max()) + max(menu.score_cap, menu.margin + K)
     order, exact = ladder_depths.peel(x, menu.floor, top * (1 + 2 * eta), needed)
-    # A peel that took enough rows says of the others only that they lie deeper.
-    horizon = min(top, *(float(found[-1]) if len(found) >= needed else top for found in (exact, peel.depths)))
-    fast = np.full(len(x), np.inf)
+    fast = np.full(len(x), np.nan)
     fast[peel.indices] = peel.depths
 
+    def horizon(depths: Floats) -> float:
+        """The rows that a peel has left are at least this deep."""
+        return min(float(depths[-1]), top) if len(depths) >= needed else top
+
     def errors(depths: Floats) -> Floats:
-        true = np.full(len(x), np.inf)
+        true = np.full(len(x), np.nan)
         true[order] = depths
-        return np.abs(np.minimum(true, horizon) / np.minimum(fast, horizon) - 1)
+        # Of a row that one side has left, that side claims only a lower bound.
+        ratios = np.minimum(np.where(np.isnan(true), np.fmax(fast, horizon(depths)), true), top)
+        ratios /= np.minimum(np.where(np.isnan(fast), np.fmax(true, horizon(peel.depths)), fast), top)
+        return np.where(np.isnan(true) & np.isnan(fast), 0.0, np.abs(ratios - 1))
 
     arithmetic = "in whitened float64"
     if digits is not None or eta / 2 < errors(exact).max() < 2 * eta:
@@ -109,7 +115,7 @@ def judged_depths(x: Floats, menu: Menu, peel: Peel, K: int, digits: int | None)
     detail = f"fast peeled {len(peel.depths)}, reference {len(order)} {arithmetic}"
     if error.max() > eta:
         detail += f"; worst at row {np.argmax(error)}"
-    adopted = np.where(exact < horizon * (1 + eta), np.minimum(fast[order], np.maximum(exact, horizon)), exact)
+    adopted = np.where(np.isnan(fast[order]), np.maximum(exact, horizon(peel.depths)), fast[order])
     missing = int(np.count_nonzero(~np.isfinite(x).all(axis=1)))
     check = Check(PRUNED, "relative error of a row's depth", float(error.max()), eta, detail)
     return Depths(order, PeeledRows(adopted, missing), check)

@@ -27,8 +27,8 @@ class PeeledRows(Rows):
 
 
 def peel(x: Floats, floor: float, top: float, count: int) -> tuple[Ints, Floats]:
-    """Rows in the order of their removal, and their depths from `floor` up, until `count` have gone or `top` is next."""
-    kept = np.isfinite(x).all(axis=1)
+    """Rows in order of removal, and their depths from `floor` up, until `count` have gone or `top` is next."""
+    kept = FLOAT64.finite_rows(x)
     order: list[int] = []
     depths: list[float] = []
     depth = floor
@@ -88,7 +88,7 @@ class _Frame:
         self._kept: Bools = np.ones(len(self._rows), dtype=np.bool_)
 
     def highest(self, depth: float) -> tuple[Ints, float] | None:
-        """Remove the row of highest leverage, and all others above 1/depth. Returns them, highest first, and the depth."""
+        """Remove the row of highest leverage, and all above 1/depth. Returns them, highest first, and the depth."""
         values, vectors = np.linalg.eigh(self._left)
         if values[0] < _LEAST_LEFT:
             return None

@@ -76,7 +76,10 @@ def _judged_pairs(noted: Round, x: Floats, removed: Bools, aborted: bool, digits
 
     plain, eta = prune(0.0, digits), leverage_error(noted.plan.d)
     # mpmath is slow, so it is asked only about what float64 finds to be near a tie.
-    if not _disputed(removed, plain.removed, aborted).any() or _disputed(removed, prune(2 * eta, None).removed, aborted).any():
+    if (
+        not _disputed(removed, plain.removed, aborted).any()
+        or _disputed(removed, prune(2 * eta, None).removed, aborted).any()
+    ):
         return plain
     judged = prune(eta, digits or JUDGE.mp.dps)
     return replace(judged, arithmetic=f"{judged.arithmetic}, which judged a near-tie")

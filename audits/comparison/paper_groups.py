@@ -63,4 +63,5 @@ class Groups:
         matrix = self._shape.whitener.T * precise([JUDGE.mp.ldexp(1, int(e)) for e in exponents])[:, None]
         leading = matrix.astype(np.float64)
         high, low = exact_sum(np.ldexp(rows, -exponents), -np.ldexp(centre, -exponents))
-        return product(high, low, leading, np.ones(len(centre))) + high @ (matrix - leading).astype(np.float64)
+        trailing: Floats = (matrix - leading).astype(np.float64)
+        return product(high, low, leading, np.ones(len(centre))) + high @ trailing

@@ -39,7 +39,7 @@ def prune_pairs(x: Floats, B: float, z: Floats, z_0: float, digits: int | None) 
         removed, Sigmas = by_reference(FLOAT64)
         if all(map(_is_resolved, Sigmas)):
             return Pruned(removed, "in float64")
-    removed = ~np.isfinite(np.hstack(np.split(x, 2))).all(axis=1)
+    removed = ~FLOAT64.finite_rows(np.hstack(np.split(x, 2)))
     while len(beyond := np.flatnonzero(~removed)[log_norms(x, removed) + z[~removed] + z_0 > np.log(B)]):
         removed[beyond] = True
     return Pruned(removed, "in whitened float64")

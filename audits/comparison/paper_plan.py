@@ -22,7 +22,9 @@ _FAST_NAMES = {"sigma_Z": "sigma_z", "sigma_N": "sigma_n"}
 
 
 def reference_parameters(plan: Plan) -> Parameters:
-    return Parameters(**{field.name: getattr(plan, _FAST_NAMES.get(field.name, field.name)) for field in fields(Parameters)})
+    return Parameters(
+        **{field.name: getattr(plan, _FAST_NAMES.get(field.name, field.name)) for field in fields(Parameters)}
+    )
 
 
 def plan_checks(rounds: Sequence[Plan], n: int, d: int, arguments: Arguments) -> Iterator[Check]:
@@ -37,7 +39,9 @@ def plan_checks(rounds: Sequence[Plan], n: int, d: int, arguments: Arguments) ->
             return
         guarantees.append(guarantee)
         detail = f"fast {plan.sigma_n:.7g}, least covered {least_noise:.7g}"
-        yield Check(PLAN, f"{prefix}shortfall of the Gaussian's scale", max(1 - plan.sigma_n / least_noise, 0), 0, detail)
+        yield Check(
+            PLAN, f"{prefix}shortfall of the Gaussian's scale", max(1 - plan.sigma_n / least_noise, 0), 0, detail
+        )
         if plan.variant == "E":
             yield not_wasted(f"{prefix}the Gaussian's scale", plan.sigma_n, least_noise, _SLACK)
     total, (epsilon, delta) = compose(guarantees), allowances.spendable(arguments.epsilon, arguments.delta)
@@ -59,7 +63,8 @@ def noise_check(plan: Plan, noise: Noise, z: Floats, variates: Variates) -> Chec
         "the pairs' shared noise": variates.claim("laplace", plan.sigma_0, noise.z_0),
         "COVSAFE's test": variates.claim("laplace", plan.w_c, noise.w_cov),
         "MEANSAFE's test": variates.claim("laplace", plan.w_m, noise.w_mean),
-        "the normals": len(noise.normals) == plan.d and variates.claim("precise_normals", 1, [*map(float, noise.normals)]),
+        "the normals": len(noise.normals) == plan.d
+        and variates.claim("precise_normals", 1, [*map(float, noise.normals)]),
         "the number of groups": len(noise.z_top) == len(noise.z_top_prime) == groups,
     }
     if plan.variant == "L":
@@ -75,7 +80,7 @@ def noise_check(plan: Plan, noise: Noise, z: Floats, variates: Variates) -> Chec
 
 
 def _account(plan: Plan, n: int, d: int) -> tuple[Guarantee, float]:
-    """What the plan spends if its σ_N suffices, and the least σ_N that does. Any split of δ proves as much as any other."""
+    """What the plan spends if its σ_N suffices, and the least σ_N that does. Any split of δ is a valid one."""
     require(plan.n <= n and plan.d == d, "a plan for the table's shape")
     require(math.isfinite(plan.m + plan.m_2), "abort tests with finite limits")
     log_scales = (plan.sigma_z, plan.sigma_0, plan.sigma_1, plan.sigma_2)

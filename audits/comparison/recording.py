@@ -22,7 +22,9 @@ class Arguments:
     options: Mapping[str, object] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        return ", ".join([f"ε = {self.epsilon:g}, δ = {self.delta:g}", *map("{0[0]} = {0[1]}".format, self.options.items())])
+        return ", ".join(
+            [f"ε = {self.epsilon:g}, δ = {self.delta:g}", *map("{0[0]} = {0[1]}".format, self.options.items())]
+        )
 
 
 @dataclass(frozen=True)

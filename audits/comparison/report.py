@@ -12,7 +12,7 @@ NOT_PRIVATE = "This report is not private: it describes the table's rows. Do not
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Comparison:
-    """Not private. `n`, `epsilon` and `delta` are those of the run, which `notes` explains if they are not the caller's."""
+    """Not private. `n`, `epsilon` and `delta` are those of the run; `notes` says if they are not the caller's."""
 
     method: str
     n: int

@@ -20,7 +20,7 @@ class Variates:
         }
 
     def unclaimed(self, law: str) -> Floats:
-        return self._free[law][~np.isnan(self._free[law])]
+        return np.compress(~np.isnan(self._free[law]), self._free[law])
 
     def claim(self, law: str, scale: float, noise: ArrayLike) -> bool:
         """Whether `noise` is `scale` times consecutive variates that nothing else has claimed."""

@@ -8,16 +8,16 @@ compensated products, to ones where that matrix is the identity. This shares no 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from privmean.audits.arrays import Floats
+from privmean.audits.arrays import Floats, Ints
 
 # A plain product may lose this factor to cancellation.
 _MOST_CANCELLATION = 1e3
 _SPLITTER = 2.0**27 + 1
 
 
-def column_exponents(rows: Floats) -> np.ndarray:
+def column_exponents(rows: Floats) -> Ints:
     """Powers of two that bring each column's largest magnitude just below 1."""
-    return np.asarray(np.frexp(np.abs(rows).max(axis=0, initial=0.0))[1])
+    return np.asarray(np.frexp(np.abs(rows).max(axis=0, initial=0.0))[1], dtype=np.int64)
 
 
 def exact_sum(a: Floats, b: Floats) -> tuple[Floats, Floats]:

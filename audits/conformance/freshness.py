@@ -76,7 +76,9 @@ def _repeats_check(name: str, batches: Sequence[_Batch]) -> Check:
         first, second = batches[i], batches[j]
         expected = len(first.values) * len(second.values) * min(first.coincidence, second.coincidence)
         if count > (allowed := float(poisson.isf(FALSE_ALARM, expected))):
-            return Check(PLAN, name, count, allowed, f"within {first.name}" if i == j else f"{first.name}, and {second.name}")
+            return Check(
+                PLAN, name, count, allowed, f"within {first.name}" if i == j else f"{first.name}, and {second.name}"
+            )
     return Check(PLAN, name, 0, 0)
 
 

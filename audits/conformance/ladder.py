@@ -38,7 +38,7 @@ def _scenes(rng: np.random.Generator) -> Iterator[Scene]:
     yield Scene("heavy tails and missing rows", heavy, arguments, is_probed=True)
     yield Scene("degenerate columns", tables.spoiled(rng, tables.degenerate(rng, n), outliers=4, missing=2), arguments)
     yield Scene("too many wild rows", np.exp(30 * rng.standard_normal((3000, 2))), arguments)
-    yield Scene("a long table", tables.correlated(rng, 30_000, 2, degrees=3), Arguments(1, 1e-9), is_probed=True)
+    yield Scene("a long table", tables.correlated(rng, 30_000, 2, degrees=6), Arguments(1, 1e-9), is_probed=True)
 
 
 def _probes(recording: Recording, x: Floats, rng: np.random.Generator) -> Iterator[Check]:

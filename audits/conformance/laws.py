@@ -35,7 +35,9 @@ _FAR_TAIL = 240.0
 def sampler_checks(draws: Sequence[Draw], rng: np.random.Generator) -> Iterator[Check]:
     """Each sampler as the run called it, in one long batch and in many as short as the run's shortest."""
     for law in sorted({draw.law for draw in draws}):
-        draw = min((draw for draw in draws if draw.law == law), key=lambda draw: (len(draw.result) < 2, len(draw.result)))
+        draw = min(
+            (draw for draw in draws if draw.law == law), key=lambda draw: (len(draw.result) < 2, len(draw.result))
+        )
         stream, size = Stream(rng.bytes(32)), len(draw.result)
         yield from _law_checks(law, _sample(draw, stream, _VARIATES.get(law, _VARIATES_BY_DEFAULT)))
         if size <= _SMALL_BATCH:
@@ -45,7 +47,9 @@ def sampler_checks(draws: Sequence[Draw], rng: np.random.Generator) -> Iterator[
             yield holds(PLAN, "the normals have 560 bits after the point", bits > _LEAST_NORMAL_BITS, f"about {bits}")
         if law in ("laplace", "exponential"):
             farthest = abs(float(_sample(draw, _LuckyStream(rng.bytes(32)), 1)[0]))
-            yield holds(PLAN, f"the tail of {law} has no end", _FAR_TAIL < farthest < math.inf, f"reached {farthest:.3g}")
+            yield holds(
+                PLAN, f"the tail of {law} has no end", _FAR_TAIL < farthest < math.inf, f"reached {farthest:.3g}"
+            )
 
 
 def integer_checks(bits: int, rng: np.random.Generator) -> Iterator[Check]:
@@ -98,7 +102,9 @@ def _law_checks(law: str, values: Floats) -> Iterator[Check]:
     yield Check(PLAN, f"the spread of {law}", abs(float(total) / shape - 1), allowed, f"{count:,} variates")
     for name, part in (("values", uniforms), ("sizes", np.abs(2 * uniforms - 1))):
         correlation = 12 * float(((part[1:] - 0.5) * (part[:-1] - 0.5)).mean())
-        yield Check(PLAN, f"correlation of neighbouring {name} of {law}", abs(correlation), _DEVIATIONS / math.sqrt(count - 1))
+        yield Check(
+            PLAN, f"correlation of neighbouring {name} of {law}", abs(correlation), _DEVIATIONS / math.sqrt(count - 1)
+        )
 
 
 def _uniformity_check(law: str, uniforms: Floats) -> Check:

@@ -31,7 +31,9 @@ def _privmean_scenes(rng: np.random.Generator) -> Iterator[Scene]:
     n, arguments = int(rng.integers(6000, 7000)), Arguments(16, 1e-6)
     ordinary = tables.spoiled(rng, tables.correlated(rng, n, int(rng.integers(2, 4))), outliers=3, missing=2)
     yield Scene("a few wild rows", ordinary, arguments, is_probed=True)
-    yield Scene("degenerate columns", tables.spoiled(rng, tables.degenerate(rng, n), outliers=2, missing=1), arguments, True)
+    yield Scene(
+        "degenerate columns", tables.spoiled(rng, tables.degenerate(rng, n), outliers=2, missing=1), arguments, True
+    )
     yield Scene("too many wild rows", tables.spoiled(rng, ordinary, outliers=60, missing=60), arguments)
     yield Scene("heavy tails", tables.correlated(rng, 40_000, 1, degrees=6), Arguments(8, 1e-9, {"B": 3000.0}))
     # Only a table with no spread passes the paper's constants at a size that is quick.
@@ -46,7 +48,9 @@ def _adamean_scenes(rng: np.random.Generator) -> Iterator[Scene]:
     yield Scene("tails too heavy for one round", tables.correlated(rng, n, 2, degrees=7), arguments)
     yield Scene("too many wild rows", tables.spoiled(rng, ordinary, outliers=60, missing=60), arguments)
     yield Scene("far rows that only MEANSAFE sees", _with_twins(ordinary, arguments), arguments)
-    yield Scene("one round", tables.spoiled(rng, tables.correlated(rng, 5000, 2), outliers=1, missing=1), arguments, True)
+    yield Scene(
+        "a short table", tables.spoiled(rng, tables.correlated(rng, 5000, 2), outliers=1, missing=1), arguments, True
+    )
     flat = tables.spoiled(rng, np.zeros((40_000, 1)), outliers=2, missing=2)
     yield Scene("zeros", flat, Arguments(13, 1e-2, _PAPER))
 

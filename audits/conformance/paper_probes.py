@@ -89,7 +89,12 @@ def _rigged(noted: Round, x: Floats, rng: np.random.Generator) -> Iterator[tuple
     )
     yield "pairs and groups just inside their thresholds", plan, inside, True
     yield "a pair just outside", plan, replace(noise, z=moved(noted.z, pair_room, 1, margin)), False
-    yield "groups just outside", plan, replace(noise, z_top_prime=moved(noise.z_top_prime, group_room, 20, margin)), False
+    yield (
+        "groups just outside",
+        plan,
+        replace(noise, z_top_prime=moved(noise.z_top_prime, group_room, 20, margin)),
+        False,
+    )
     wide_groups = replace(noise, z_top_prime=noise.z_top_prime + crowded(group_room, _CROWD))
     yield "many groups pruned", plan, wide_groups, False
     yield "many pairs pruned", plan, replace(wide_groups, z_0=noise.z_0 + crowded(pair_room, _CROWD / 2)), True

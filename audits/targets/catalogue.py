@@ -3,10 +3,11 @@
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
+from privmean.audits.conformance import targets as conformance
 from privmean.audits.targets import clipped, conditions, known_bugs, ladder, mean, planted, privmean, textbook, topk
 from privmean.audits.targets.target import Target
 
-_MODULES = (textbook, topk, conditions, privmean, ladder, clipped, mean, known_bugs, planted)
+_MODULES = (textbook, topk, conditions, privmean, ladder, clipped, mean, known_bugs, planted, conformance)
 TARGETS: dict[str, Target] = {target.name: target for module in _MODULES for target in module.TARGETS}
 
 # The broken ones are controls: they show that each kind of audit can still see a bug.
