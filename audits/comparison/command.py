@@ -28,7 +28,7 @@ def register(subparsers: Any) -> None:
 
 
 def _compare(arguments: argparse.Namespace) -> int:
-    # Imported here, so that the other commands do not load Numba.
+    # Imported here, so that registering the command does not load Numba.
     from privmean.audits.comparison.compare import compare
     from privmean.fast import InputError
     from privmean.fast.text import printable

@@ -1,8 +1,9 @@
 """The covariance and the final draw, judged in mpmath in every direction: the narrow ones give most away."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ JUDGE = Multiprecision(60)
 _KEPT_BITS = 120
 _ROWS_AT_ONCE = 2**14
 _LARGEST = Fraction(sys.float_info.max)
-_integers = np.frompyfunc(int, 1, 1)
+_integers: Callable[[Floats], Any] = np.frompyfunc(int, 1, 1)
 
 
 def precise(values: object) -> Array:
@@ -35,8 +36,8 @@ def gram(rows: Floats, weights: Ints, partners: Floats | None = None) -> tuple[A
     products, squares = np.zeros((d, d), dtype=object), np.zeros(d, dtype=object)
     for start in range(0, len(rows), _ROWS_AT_ONCE):
         block = slice(start, start + _ROWS_AT_ONCE)
-        cells = [_integers(np.ldexp(part[block], shifts)) for part in parts]
-        w, v = weights[block].astype(object), cells[0] - sum(cells[1:])
+        cells: list[Array] = [_integers(np.ldexp(part[block], shifts)) for part in parts]
+        w, v = weights[block].astype(object), cells[0] if partners is None else cells[0] - cells[1]
         squares += sum(w @ (part * part) for part in cells)
         for k in range(d):
             used = np.flatnonzero(v[:, k])

@@ -211,4 +211,4 @@ def _fit(x: Floats, rungs: Ints, J: int, digits: int | None) -> tuple[Array, Arr
     return mu, (products[1:, 1:] - np.outer(mu, products[0, 1:]) + np.diag(squares[1:] * TAU**2)) / J
 
 
-LADDER = Method("ladder", "ladder_mean", watch, replay)
+LADDER = Method("ladder", "ladder_mean", "privmean.fast.ladder", watch, replay)

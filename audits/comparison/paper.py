@@ -106,7 +106,7 @@ def _meansafe_checks(noted: Round, result: MeansafeResult, groups: Groups, shape
         return
     # An error of η in the covariance moves its whitened root by at most η·√d.
     length = math.hypot(*map(float, noted.noise.normals))
-    allowed = eta * math.sqrt(plan.d) * plan.sigma_n * max(length, 1.0)
+    allowed = eta * math.sqrt(plan.d) * plan.sigma_n * max(length, 1.0) + groups.own_error(transcript)
     yield shape.output_check(result.output, groups.whitened(result.output) - precise(expected), allowed)
     if len(noted.final_draws) != 1:
         raise OffScriptError(f"gaussian_release ran {len(noted.final_draws)} times, and not once")
@@ -133,5 +133,5 @@ def _abort_check(phase: str, fast: bool, reference: bool, count: int, limit: flo
     return holds(DECISIONS, f"{phase}'s test", fast == reference, detail)
 
 
-PRIVMEAN = Method("privmean", "privmean", watch, replay)
-ADAMEAN = Method("adamean", "adamean", watch, replay)
+PRIVMEAN = Method("privmean", "privmean", "privmean.fast.paper", watch, replay)
+ADAMEAN = Method("adamean", "adamean", "privmean.fast.paper", watch, replay)

@@ -15,6 +15,7 @@ from privmean.reference.meansafe import MeansafeTranscript, meansafe
 from privmean.reference.psd import Mahalanobis
 
 _CENTRE_CANDIDATES = 255
+_WHITENING_ERROR = 2.0**-38
 
 
 class Groups:
@@ -44,6 +45,11 @@ class Groups:
             # The mean is then 0 (erratum 10), in the table's own coordinates.
             output = precise(output) + self.whitened(np.zeros(plan.d))
         return output, transcript
+
+    def own_error(self, transcript: MeansafeTranscript) -> float:
+        """A bound on the rounding of the whitened mean here, which counts only if a very far row was kept."""
+        kept = np.abs(np.delete(self._white, list(transcript.R), axis=0).astype(np.float64))
+        return _WHITENING_ERROR * float(kept.sum()) / len(kept) if len(kept) and np.isfinite(kept).all() else 0.0
 
     def precise_log_diameters(self, numbers: Ints) -> Floats:
         norm = Mahalanobis(self._shape.covariance, JUDGE)

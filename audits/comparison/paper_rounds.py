@@ -95,5 +95,5 @@ def _note_round(tape: Tape, core: Callable[[Table, Plan, Noise], Run], table: Ta
     with tape.hearing_noise(False):
         run = core(table, plan, replace(noise, partition=partition))
     noted = Round(plan, noise, z, partition, draws, run, final_draws[earlier_final_draws:])
-    tape.calls["round"].append(Call((), noted))
+    tape.calls["round"].append(Call(core, (table, plan, noise), noted))
     return run

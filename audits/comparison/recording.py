@@ -9,7 +9,7 @@ import numpy as np
 from privmean import fast
 from privmean.audits.arrays import Floats
 from privmean.audits.comparison.checks import OUTPUT, Check, holds
-from privmean.audits.comparison.tape import Call, Tape
+from privmean.audits.comparison.tape import Call, Tape, modules_of
 from privmean.fast.tables.table import Table
 
 
@@ -52,21 +52,32 @@ class Method:
     name: str
     estimator: str
     """The name of the public call in privmean.fast."""
+    package: str
+    """The estimator's folder, whose cached plans are dropped around each call: else an edit could hide, or linger."""
     watch: Callable[[Tape], None]
     replay: Callable[[Recording, Floats, int | None], Iterator[Check]]
     """Given the recording, the table's cells and the digits of the reference, the checks of each stage."""
 
     def call(self, table: Table, arguments: Arguments, seed: int | None) -> fast.Release:
-        release: fast.Release = getattr(fast, self.estimator)(
-            table, epsilon=arguments.epsilon, delta=arguments.delta, rng=seed, **arguments.options
-        )
-        return release
+        estimator: Callable[..., fast.Release] = getattr(fast, self.estimator)
+        _clear_caches(self.package)
+        try:
+            return estimator(table, epsilon=arguments.epsilon, delta=arguments.delta, rng=seed, **arguments.options)
+        finally:
+            _clear_caches(self.package)
 
     def record(self, table: Table, arguments: Arguments, seed: int) -> Recording:
         """The call is always seeded, so that its Release says that it is not private."""
         with Tape() as tape:
             self.watch(tape)
             return Recording(self, table, arguments, self.call(table, arguments, seed), tape)
+
+
+def _clear_caches(package: str) -> None:
+    for module in modules_of(package):
+        for value in list(vars(module).values()):
+            if hasattr(value, "cache_clear") and value.__module__.startswith(package):
+                value.cache_clear()
 
 
 def followed(checks: Iterator[Check]) -> list[Check]:

@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from types import ModuleType
 from typing import Any
 from unittest.mock import patch
 
@@ -25,6 +26,7 @@ _PATCHING = threading.RLock()
 
 @dataclass(frozen=True)
 class Call:
+    function: Callable[..., Any]
     arguments: tuple[Any, ...]
     result: Any
 
@@ -51,6 +53,11 @@ class Keystream:
     output: bytearray = field(default_factory=bytearray)
 
 
+def modules_of(package: str) -> list[ModuleType]:
+    """Those that have been imported."""
+    return [module for name, module in list(sys.modules.items()) if name.startswith(f"{package}.")]
+
+
 class Tape:
     """The draws, the streams behind them, and the calls of whatever is watched. It holds private values."""
 
@@ -68,10 +75,9 @@ class Tape:
         self._thread = threading.get_ident()
         self.intercept(Stream, "__init__", self._open_stream)
         self.intercept(Stream, "take_bytes", self._take_bytes)
-        for name, module in list(sys.modules.items()):
-            if name.startswith("privmean.fast."):
-                for law in vars(module).keys() & SAMPLERS:
-                    self.intercept(module, law, self._drawing(law))
+        for module in modules_of("privmean.fast"):
+            for law in vars(module).keys() & SAMPLERS:
+                self.intercept(module, law, self._drawing(law))
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -94,7 +100,7 @@ class Tape:
 
         def note(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
             result = function(*arguments, **options)
-            self.calls[name].append(Call((*arguments, *options.values()), result))
+            self.calls[name].append(Call(function, (*arguments, *options.values()), result))
             return result
 
         self.intercept(owner, name, note)

@@ -15,7 +15,7 @@ from privmean.audits.comparison.recording import Arguments, followed
 from privmean.audits.comparison.tape import Tape
 from privmean.audits.conformance import ladder, paper
 from privmean.audits.conformance.freshness import freshness_checks, unseeded_check
-from privmean.audits.conformance.laws import sampler_checks
+from privmean.audits.conformance.laws import final_draw_checks, sampler_checks
 from privmean.audits.conformance.protocol import Protocol, Scene, Setting
 
 PROTOCOLS = {protocol.method.name: protocol for protocol in (paper.PRIVMEAN, paper.ADAMEAN, ladder.LADDER)}
@@ -79,6 +79,7 @@ def _setting_checks(protocol: Protocol, setting: Setting, rng: np.random.Generat
 
 def _source_checks(protocol: Protocol, tapes: list[Tape], rng: np.random.Generator) -> Iterator[Check]:
     yield unseeded_check(protocol)
+    yield from final_draw_checks([draw for tape in tapes for draw in tape.calls["gaussian_release"]], rng)
     yield from sampler_checks([draw for tape in tapes for draw in tape.draws], rng)
 
 

@@ -24,7 +24,7 @@ def register(subparsers: Any) -> None:
 
 
 def _conform(arguments: argparse.Namespace) -> int:
-    # Imported here, so that the other commands do not load Numba.
+    # Imported here, so that registering the command does not load Numba.
     from privmean.audits.conformance.audit import PROTOCOLS, conformance
 
     seed = secrets.randbits(32) if arguments.seed is None else arguments.seed

@@ -13,7 +13,7 @@ from privmean.audits.comparison.recording import Arguments, Recording
 from privmean.audits.comparison.tape import Call
 from privmean.audits.conformance import laws, tables
 from privmean.audits.conformance.protocol import Protocol, Scene, Setting
-from privmean.fast.ladder import calibration, call, core
+from privmean.fast.ladder import calibration, core
 from privmean.fast.ladder.calibration import LadderParameters
 from privmean.fast.ladder.menu import Menu
 from privmean.reference.arithmetic import Multiprecision
@@ -22,6 +22,7 @@ from privmean.reference.ladder import accept_curve
 # Finer than the last bit of the accept curve.
 _CURVE = Multiprecision(120)
 _ENTRIES_PER_MENU = 8
+_CRAMPED_POOL = 16
 _SETTINGS = [
     Setting(30_000, 3, Arguments(4, 1e-6)),
     Setting(3000, 1, Arguments(2, 0.01)),
@@ -44,7 +45,8 @@ def _scenes(rng: np.random.Generator) -> Iterator[Scene]:
 def _probes(recording: Recording, x: Floats, rng: np.random.Generator) -> Iterator[Check]:
     """The accept test on both sides of its threshold, at scores that missing rows or pruned rows bring about."""
     menu: Menu = recording.only("run_ladder").arguments[1]
-    peel, picked, _, normals = recording.only("ladder").arguments
+    real = recording.only("ladder")
+    peel, picked, _, normals = real.arguments
     rows = ladder.judged_depths(x, menu, peel, picked.K, None).rows
     curve, one = accept_curve(picked.K, picked.test.epsilon, picked.test.delta, _CURVE), 1 << calibration.ACCEPT_BITS
     for score in (0, 1, int(rng.integers(picked.K)), picked.K - 1, picked.K, picked.K + 2):
@@ -53,10 +55,13 @@ def _probes(recording: Recording, x: Floats, rng: np.random.Generator) -> Iterat
         # A slack may be negative here: the core only counts with it.
         for p in (replace(picked, M=rows.missing - score), replace(picked, N=min(left_out - score, picked.N))):
             for uniform in {int(chance * (1 - 2 * ladder.ACCEPT_SLACK) * one), min(int(chance * one) + 1, one - 1)}:
-                step = Call((peel, p, uniform, normals), vars(call)["ladder"](peel, p, uniform, normals))
+                step = Call(real.function, (peel, p, uniform, normals), real.function(peel, p, uniform, normals))
                 for check in ladder.accept_checks(step, reference_parameters(menu, p), rows):
                     yield replace(check, name=f"at the edge of the accept test: {check.name}")
-    yield laws.choice_check(vars(call)["choose"])
+    # With so few rows in memory, the peel has to notice that others have overtaken them.
+    cramped = type(peel)(recording.table, menu.floor, float(menu.u.max()), menu.rows_to_peel, pool_size=_CRAMPED_POOL)
+    yield replace(ladder.judged_depths(x, menu, cramped, picked.K, None).check, name="depths from a small pool")
+    yield laws.choice_check(recording.only("choose").function)
     yield from laws.integer_checks(calibration.ACCEPT_BITS, rng)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from itertools import accumulate
 
@@ -10,8 +11,8 @@ from scipy import stats
 
 from privmean.audits.arrays import Floats
 from privmean.audits.comparison.checks import PLAN, Check, holds
-from privmean.audits.comparison.gaussian import JUDGE
-from privmean.audits.comparison.tape import Draw, Tape
+from privmean.audits.comparison.gaussian import JUDGE, rounding_check
+from privmean.audits.comparison.tape import Call, Draw, Tape
 from privmean.audits.conformance.freshness import FALSE_ALARM
 from privmean.fast.noise import samplers
 from privmean.fast.noise.stream import Stream
@@ -25,6 +26,7 @@ _LAWS = {
 _VARIATES = {"precise_normals": 40_000}
 _VARIATES_BY_DEFAULT = 400_000
 _SMALL_BATCH, _SMALL_BATCHES = 64, 500
+_REDRAWS = 20
 _DEVIATIONS = float(stats.norm.isf(FALSE_ALARM / 2))
 # Of 560, in lowest terms.
 _LEAST_NORMAL_BITS = 520
@@ -75,7 +77,21 @@ def choice_check(choose: Callable[[Stream, Floats], int]) -> Check:
             with Tape() as tape:
                 tape.intercept(samplers, "below", lambda _below, _stream, bound, share=share: int(share * bound))
                 wrong += choose(Stream(bytes(32)), log_weights) != option
+    with Tape() as tape:
+        tape.intercept(samplers, "below", lambda _below, _stream, _bound: 0)
+        # A weight that underflows must stay possible.
+        wrong += choose(Stream(bytes(32)), np.array([-5000.0, 0.0])) != 0
     return Check(PLAN, "picks that do not follow the weights", wrong, 0)
+
+
+def final_draw_checks(draws: Sequence[Call], rng: np.random.Generator) -> Iterator[Check]:
+    """A second rounding changes only some outputs, so each recorded release is drawn again with other normals."""
+    stream = Stream(rng.bytes(32))
+    for draw in draws:
+        *moments, scale, normals = draw.arguments
+        for _ in range(_REDRAWS):
+            normals = samplers.precise_normals(stream, len(normals))
+            yield rounding_check(replace(draw, result=draw.function(*moments, scale, normals)), scale, normals)
 
 
 class _LuckyStream(Stream):

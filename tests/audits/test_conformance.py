@@ -1,0 +1,139 @@
+"""The conformance audit clears honest code, and finds departures that it was not told of."""
+
+import argparse
+import json
+import os
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from privmean import fast
+from privmean.audits.comparison.tape import Tape
+from privmean.audits.conformance import command
+from privmean.audits.conformance.audit import PROTOCOLS, conformance
+from privmean.audits.conformance.freshness import freshness_checks, unseeded_check
+from privmean.audits.conformance.laws import sampler_checks
+from privmean.audits.report.page import to_html
+from privmean.audits.report.record import Report, to_json
+from privmean.audits.targets import catalogue
+from privmean.fast.ladder import call as ladder_call
+from privmean.fast.noise import samplers
+from privmean.fast.noise.stream import Stream, open_stream
+from privmean.fast.paper import call, privmean
+
+SEEDS = range(20 if os.environ.get("PRIVMEAN_PROFILE") == "long" else 1)
+
+
+def run_command(*words):
+    parser = argparse.ArgumentParser()
+    command.register(parser.add_subparsers())
+    arguments = parser.parse_args(["conform", *words])
+    return arguments.command(arguments)
+
+
+def failed(checks):
+    return [check.name for check in checks if not check.passed]
+
+
+def tape_of(draw, seed=0):
+    with Tape() as tape:
+        draw(open_stream(seed))
+    return tape
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("method", PROTOCOLS)
+def test_honest_code_conforms(method, seed, capsys):
+    status = run_command(method, "--seed", str(seed), "--json")
+    report = json.loads(capsys.readouterr().out)
+    assert (status, report["conforms"]) == (0, True), report
+    assert report["methods"][0]["checks"] > 200
+
+
+@pytest.mark.parametrize("target", catalogue.matching("conformance/planted"), ids=lambda target: target.name)
+def test_a_planted_bug_is_caught_as_a_departure(target):
+    finding = target.run(0)
+    assert (finding.verdict, finding.is_as_expected, finding.evidence.is_violation) == ("caught", True, False)
+    assert "run to their end" not in finding.evidence.witness
+
+
+def test_every_planted_bug_of_an_audited_method_is_listed():
+    planted = {target.name for method in PROTOCOLS for target in catalogue.matching(f"planted/{method}")}
+    assert {target.name for target in catalogue.matching("conformance/planted")} == {
+        f"conformance/{n}" for n in planted
+    }
+
+
+def test_a_departure_is_reported_as_one_and_not_as_a_violation(capsys):
+    target = replace(catalogue.TARGETS["conformance/planted/ladder/scale-0.9"], known_broken=False)
+    report = Report(0, 0.95, [target.run(0)])
+    [finding] = json.loads(to_json(report))["findings"]
+    assert (finding["verdict"], finding["violation"]) == ("DEPARTURE", False)
+    assert finding["departures"]
+    assert "a departure from the proof" in to_html(report)
+    with target.bug():
+        assert run_command("ladder") == 1
+    assert "DEPARTS from the proof" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("words", [["median"], ["--seed", "-1"]])
+def test_the_command_exits_with_2_on_bad_input(words, capsys):
+    assert run_command(*words) == 2
+    assert words[-1] in capsys.readouterr().err
+
+
+def test_a_limit_that_random_noise_would_not_test_is_probed(monkeypatch):
+    honest = privmean.covsafe
+    monkeypatch.setattr(privmean, "covsafe", lambda table, B, m, *noise: honest(table, B, m + 1e-6, *noise))
+    assert "COVSAFE's test just failed" in conformance("privmean", 0).departures[0]
+
+
+def test_an_exception_on_some_table_is_a_departure(monkeypatch):
+    monkeypatch.setattr(ladder_call, "peel_for", lambda table, menu: 1 / 0)
+    assert "ZeroDivisionError" in conformance("ladder", 0).departures[0]
+
+
+def test_an_unseeded_call_with_a_guessable_key_is_a_departure(monkeypatch):
+    monkeypatch.setattr(call, "open_stream", lambda rng: open_stream(int.from_bytes(os.urandom(4))))
+    assert not unseeded_check(PROTOCOLS["privmean"]).passed
+
+
+def test_freshness_covers_a_method_that_has_no_protocol(monkeypatch):
+    x = np.random.default_rng(0).standard_normal((3000, 2))
+
+    def clipped():
+        with Tape() as tape:
+            fast.clipped_mean(x, epsilon=4, delta=1e-6, rng=0)
+        return freshness_checks([tape])
+
+    assert failed(clipped()) == []
+    with catalogue.TARGETS["planted/clipped/noise-reused"].bug():
+        assert failed(clipped()) == ["variates that repeat"]
+
+
+def test_chance_repeats_among_integers_are_allowed_and_a_reused_stream_is_not():
+    tapes = [tape_of(lambda stream: samplers.rounded_gaussian(stream, 2**26, 100_000), seed) for seed in (0, 1, 0)]
+    assert len(np.unique(tapes[0].draws[0].result)) < 100_000
+    assert failed(freshness_checks(tapes[:2])) == []
+    assert failed(freshness_checks(tapes)) == ["variates that repeat", "words of the keystreams that repeat"]
+
+
+def test_a_key_from_outside_the_calls_stream_is_a_departure():
+    tape = tape_of(lambda stream: samplers.laplace(Stream(stream.take_bytes(4) * 8), 4))
+    assert failed(freshness_checks([tape])) == ["every further key is 256 bits of the call's stream"]
+
+
+@pytest.mark.parametrize(
+    ("change", "name"),
+    [
+        (lambda values: 0.97 * values, "the spread of laplace"),
+        (lambda values: np.clip(values, -30, 30), "the tail of laplace has no end"),
+        (np.abs, "the distribution function of laplace"),
+        (np.sort, "correlation of neighbouring values of laplace"),
+    ],
+)
+def test_a_sampler_with_another_law_is_a_departure(change, name, monkeypatch):
+    monkeypatch.setattr(call, "laplace", lambda stream, size: change(samplers.laplace(stream, size)))
+    draws = tape_of(lambda stream: call.laplace(stream, 4)).draws
+    assert name in failed(sampler_checks(draws, np.random.default_rng(0)))
