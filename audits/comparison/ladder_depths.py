@@ -70,6 +70,22 @@ class _RowAmong(Rows):
         return np.asarray(self._others + super().moments(weights))
 
 
+class _WhitenedRows(Rows):
+    """Where the moments are the identity, a row's leverage depends only on its length and the mass of its blur."""
+
+    def __init__(self, lengths: Floats, masses: Floats) -> None:
+        super().__init__(np.empty((len(lengths), 0)), TAU)
+        self.v, self.blur_diagonal = lengths[:, None], masses[:, None]
+
+    def moments(self, weights: Array) -> Array:
+        return np.eye(1)
+
+
+def _leverages(images: Floats, blur: Floats, axes: Floats) -> Floats:
+    rows = _WhitenedRows(np.linalg.norm(images, axis=1), blur @ (axes**2).sum(axis=1))
+    return rows.leverages(rows.complete)
+
+
 class _Frame:
     """Peels among the rows of highest leverage, for as long as no other row can be higher."""
 
@@ -78,7 +94,7 @@ class _Frame:
         blur = TAU**2 * v**2
         blur[:, 0] = 0.0
         images, self._axes = whiten(v, np.zeros_like(v), blur)
-        leverages = (images**2).sum(axis=1) + blur @ (self._axes**2).sum(axis=1)
+        leverages = _leverages(images, blur, self._axes)
         falling = np.argsort(-leverages, kind="stable")
         self._rows, others = falling[:_WORKING_ROWS], falling[_WORKING_ROWS:]
         self._images, self._blur = images[self._rows], blur[self._rows]
@@ -93,8 +109,7 @@ class _Frame:
         if values[0] < _LEAST_LEFT:
             return None
         whitener = vectors / np.sqrt(values)
-        images, axes = self._images @ whitener, self._axes @ whitener
-        leverages = (np.einsum("ja,ja->j", images, images) + self._blur @ (axes**2).sum(axis=1)) * self._kept
+        leverages = _leverages(self._images @ whitener, self._blur, self._axes @ whitener) * self._kept
         highest = float(leverages.max())
         if not self._is_fresh and highest <= min(self._ceiling / values[0], 1 / depth):
             return None

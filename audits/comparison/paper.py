@@ -10,7 +10,7 @@ from privmean.audits.arrays import Bools, Floats
 from privmean.audits.comparison.checks import COVARIANCE, DECISIONS, PRUNED, Check, holds
 from privmean.audits.comparison.gaussian import JUDGE, Shape, precise, rounding_check
 from privmean.audits.comparison.paper_groups import Groups
-from privmean.audits.comparison.paper_pairs import Pruned, covariance, prune_pairs
+from privmean.audits.comparison.paper_pairs import Pruned, covariance, highest_log_norms, prune_pairs
 from privmean.audits.comparison.paper_plan import noise_check, plan_checks, round_prefix
 from privmean.audits.comparison.paper_rounds import Round, rounds_on, watch
 from privmean.audits.comparison.recording import Method, OffScriptError, Recording, release_check
@@ -21,6 +21,7 @@ from privmean.reference.allowances import leverage_error
 # More disputed groups than this are no near-ties.
 _MOST_JUDGED_GROUPS = 8
 _NAMED = 5
+_NEAR_THRESHOLD = 5.0
 
 
 def replay(recording: Recording, x: Floats, digits: int | None) -> Iterator[Check]:
@@ -61,6 +62,9 @@ def _covsafe_checks(noted: Round, x: Floats, digits: int | None) -> Iterator[Che
     shape = Shape(covariance(x, pruned))
     distance = shape.log_distance(result.covariance.root, result.covariance.exponents)
     yield Check(COVARIANCE, "variance in the worst direction", distance, leverage_error(plan.d), "as a log ratio")
+    pairs, logs = highest_log_norms(x, pruned)
+    errors = np.abs(result.covariance.log_pair_norms(pairs) - logs)
+    yield Check(PRUNED, "log norms of the outermost pairs", errors.max(initial=0.0), leverage_error(plan.d))
     if noted.run.meansafe is None:
         raise OffScriptError("MEANSAFE did not run")
     groups = Groups(x, noted.partition.completed(), shape, np.flatnonzero(~pruned.removed), digits)
@@ -101,6 +105,11 @@ def _meansafe_checks(noted: Round, result: MeansafeResult, groups: Groups, shape
         expected, transcript = groups.meansafe(noted, shifts)
         due, remark = np.isin(groups.members[:, 0], list(transcript.R)), "after mpmath judged the disputed ones"
     yield _pruning_check("groups", removed, due, aborted, remark)
+    # The fast path gives -∞ for a group that it clears without measuring.
+    measured, D = noted.only("topk").arguments[0], transcript.D.astype(np.float64)
+    near = (measured > -np.inf) & (np.abs(D - math.log(math.sqrt(plan.B_m) / 4)) < _NEAR_THRESHOLD)
+    error = np.abs(measured - D)[near].max(initial=0.0)
+    yield Check(PRUNED, "log-diameters near the threshold", error, eta / 2, f"{near.sum()} groups")
     yield _abort_check("MEANSAFE", aborted, expected is None, transcript.t, plan.m_2 + noted.noise.w_mean)
     if result.output is None or expected is None:
         return
@@ -108,9 +117,9 @@ def _meansafe_checks(noted: Round, result: MeansafeResult, groups: Groups, shape
     length = math.hypot(*map(float, noted.noise.normals))
     allowed = eta * math.sqrt(plan.d) * plan.sigma_n * max(length, 1.0) + groups.own_error(transcript)
     yield shape.output_check(result.output, groups.whitened(result.output) - precise(expected), allowed)
-    if len(noted.final_draws) != 1:
-        raise OffScriptError(f"gaussian_release ran {len(noted.final_draws)} times, and not once")
-    yield rounding_check(replace(noted.final_draws[0], result=result.output), plan.sigma_n, noted.noise.normals)
+    yield rounding_check(
+        replace(noted.only("gaussian_release"), result=result.output), plan.sigma_n, noted.noise.normals
+    )
 
 
 def _disputed(fast: Bools, reference: Bools, aborted: bool) -> Bools:

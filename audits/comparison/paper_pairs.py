@@ -5,15 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from privmean.audits.arrays import Bools, Floats
-from privmean.audits.comparison.gaussian import gram
+from privmean.audits.comparison.gaussian import JUDGE, gram
 from privmean.audits.comparison.whitening import column_exponents, exact_sum, whiten
 from privmean.reference.allowances import TAU
 from privmean.reference.arithmetic import FLOAT64, Arithmetic, Array, Multiprecision
-from privmean.reference.covsafe import covsafe
+from privmean.reference.covsafe import Pairs, covsafe
 
 # Within these limits, float64 squares without overflow and errs by far less than η.
 _LARGEST_CELL = 1e50
 _LEAST_EIGENVALUE = 1e-5
+_SAMPLED_PAIRS = 64
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,16 @@ def log_norms(x: Floats, removed: Bools) -> Floats:
     blur_terms = blur * (2 * (images @ axes.T) ** 2 + blur @ (axes @ axes.T) ** 2)
     logs: Floats = np.log(len(x)) + np.log((images**2).sum(axis=1) ** 2 + blur_terms.sum(axis=1)) / 2
     return logs
+
+
+def highest_log_norms(x: Floats, pruned: Pruned) -> tuple[Floats, Floats]:
+    """The kept pairs nearest to being pruned, each with its two rows side by side, and their log squared norms."""
+    logs = log_norms(x, pruned.removed)
+    highest = np.argsort(-logs)[: min(_SAMPLED_PAIRS, np.count_nonzero(np.isfinite(logs)))]
+    first, second = (half[~pruned.removed][highest] for half in np.split(x, 2))
+    if pruned.Sigma is not None and len(highest):
+        logs[highest] = JUDGE.log(Pairs(np.vstack([first, second]), TAU, JUDGE).squared_norms(pruned.Sigma))
+    return np.hstack([first, second]), logs[highest]
 
 
 def covariance(x: Floats, pruned: Pruned) -> Array:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from privmean.audits.arrays import Floats, Ints
-from privmean.audits.comparison.recording import OffScriptError
+from privmean.audits.comparison.recording import OffScriptError, only_call
 from privmean.audits.comparison.tape import Call, Draw, Tape
 from privmean.fast.noise.partition import Partition
 from privmean.fast.paper import adamean, call, meansafe
@@ -17,6 +17,7 @@ from privmean.fast.tables.table import Table
 
 PLANNERS = [(call, "first_release"), (adamean, "first_release")]
 """Where the public calls hand over their list of rounds, as the second argument."""
+_STEPS = ("topk", "gaussian_release")
 
 
 class WatchedPartition:
@@ -65,13 +66,17 @@ class Round:
     partition: WatchedPartition
     draws: list[Draw]
     run: Run
-    final_draws: list[Call]
+    steps: dict[str, list[Call]]
+
+    def only(self, name: str) -> Call:
+        return only_call(name, self.steps[name])
 
 
 def watch(tape: Tape) -> None:
     for owner, name in PLANNERS:
         tape.watch(owner, name)
-    tape.watch(meansafe, "gaussian_release")
+    for name in _STEPS:
+        tape.watch(meansafe, name)
     tape.intercept(call, "covsafe_then_meansafe", partial(_note_round, tape))
 
 
@@ -90,10 +95,9 @@ def run_round(table: Table, plan: Plan, noise: Noise) -> Round:
 def _note_round(tape: Tape, core: Callable[[Table, Plan, Noise], Run], table: Table, plan: Plan, noise: Noise) -> Run:
     z = np.array(noise.z[0 : plan.n // 2])
     draws = tape.draws[sum(len(earlier.draws) for earlier in rounds_on(tape)) :]
-    partition, final_draws = WatchedPartition(noise.partition, plan, tape), tape.calls["gaussian_release"]
-    earlier_final_draws = len(final_draws)
+    partition, before = WatchedPartition(noise.partition, plan, tape), {name: len(tape.calls[name]) for name in _STEPS}
     with tape.hearing_noise(False):
         run = core(table, plan, replace(noise, partition=partition))
-    noted = Round(plan, noise, z, partition, draws, run, final_draws[earlier_final_draws:])
+    noted = Round(plan, noise, z, partition, draws, run, {name: tape.calls[name][before[name] :] for name in _STEPS})
     tape.calls["round"].append(Call(core, (table, plan, noise), noted))
     return run

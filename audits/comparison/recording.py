@@ -36,11 +36,7 @@ class Recording:
     tape: Tape
 
     def only(self, name: str) -> Call:
-        """The one call of a watched function."""
-        calls = self.tape.calls[name]
-        if len(calls) != 1:
-            raise OffScriptError(f"{name} ran {len(calls)} times, and not once")
-        return calls[0]
+        return only_call(name, self.tape.calls[name])
 
 
 class OffScriptError(Exception):
@@ -71,6 +67,12 @@ class Method:
         with Tape() as tape:
             self.watch(tape)
             return Recording(self, table, arguments, self.call(table, arguments, seed), tape)
+
+
+def only_call(name: str, calls: list[Call]) -> Call:
+    if len(calls) != 1:
+        raise OffScriptError(f"{name} ran {len(calls)} times, and not once")
+    return calls[0]
 
 
 def _clear_caches(package: str) -> None:

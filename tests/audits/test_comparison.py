@@ -80,8 +80,9 @@ PAPER_FAULTS = [
     ("plan", optimiser, "_largest_shift", lambda shift: shift * 0.99),
     ("plan", call, "draw_noise", lambda noise: replace(noise, w_mean=noise.w_mean * 0.999)),
     ("plan", optimiser, "_solve", lambda plan: plan and replace(plan, sigma_n=plan.sigma_n * 0.9999)),
-    ("pruned rows", Covariance, "log_pair_norms", lambda logs: logs + 0.5),
-    ("pruned rows", Covariance, "log_diameters", lambda logs: logs + 0.3),
+    ("pruned rows", Covariance, "log_pair_norms", lambda logs: logs - 1e-6),
+    ("pruned rows", Covariance, "log_diameters", lambda logs: logs + 1e-6),
+    ("pruned rows", meansafe, "topk", lambda top: (top[0][:0], top[1][:0])),
     ("decisions", privmean, "covsafe", lambda result: replace(result, covariance=None)),
     ("decisions", privmean, "meansafe", lambda result: replace(result, output=None)),
     ("covariance", covsafe, "Covariance", _scaled_root),
@@ -105,7 +106,7 @@ LADDER_FAULTS = [
     ("method", "stage", "owner", "name", "change"),
     [
         pytest.param(method, *fault, id=f"{method}-{fault[0]}-{fault[2]}")
-        for method, faults in [("privmean", PAPER_FAULTS), ("adamean", PAPER_FAULTS[2::2]), ("ladder", LADDER_FAULTS)]
+        for method, faults in [("privmean", PAPER_FAULTS), ("adamean", PAPER_FAULTS[1::2]), ("ladder", LADDER_FAULTS)]
         for fault in faults
     ],
 )
@@ -200,7 +201,7 @@ def test_a_tape_hears_no_other_thread_and_leaves_nothing_behind():
         thread.start()
         thread.join()
     assert releases
-    assert not (tape.draws or tape.streams or tape.calls)
+    assert (tape.draws, tape.streams, tape.calls) == ([], {}, {})
     assert [Stream.take_bytes, call.laplace, ladder_call.ladder] == before
 
 
