@@ -46,6 +46,7 @@ TESTS = {
     "fast/paper/meansafe.py": PAPER_CORE,
     "reference/topk.py": PAPER_REFERENCE,
     "reference/covsafe.py": [*PAPER_REFERENCE, "reference/test_covsafe_lemmas.py", "paper/test_kernels.py"],
+    "reference/pair_extension.py": [*PAPER_REFERENCE, "paper/test_kernels.py"],
     "reference/meansafe.py": [*PAPER_REFERENCE, "reference/test_meansafe_lemmas.py"],
     "reference/privmean.py": PAPER_REFERENCE,
     "reference/adamean.py": PAPER_REFERENCE,
