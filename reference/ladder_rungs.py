@@ -14,14 +14,14 @@ class Rows:
     """
 
     def __init__(self, x: Array, blur: Real = 0, ar: Arithmetic = FLOAT64) -> None:
-        self.ar = ar
+        self.ar, self.blur = ar, ar.number(blur)
         self.x = ar.array(x)
         self.n, self.d = self.x.shape
         self.complete = ar.finite_rows(self.x)
         self.missing: int = self.n - int(self.complete.sum())
         self.x[~self.complete] = ar.number(0)
         self.v = np.column_stack([ar.array(self.complete * 1.0), self.x])
-        self.blur_diagonal = np.column_stack([ar.zeros(self.n), (self.x * ar.number(blur)) ** 2])
+        self.blur_diagonal = np.column_stack([ar.zeros(self.n), (self.x * self.blur) ** 2])
         self._known_leverages: dict[bytes, Array] = {}
 
     def moments(self, weights: Array) -> Array:
@@ -30,13 +30,19 @@ class Rows:
         return self.ar.array((self.v.T * weights) @ self.v + np.diag(weights @ self.blur_diagonal))
 
     def leverages(self, S: Mask) -> Array:
-        """tr(M_S⁺·A_j) for every row j, in S or not; +∞ where A_j reaches off the column space of M_S."""
+        """min(a + b, √(5/3·(1 + blur²)·a·(3a + b))) for every row j, in S or not; +∞ off the column space of M_S.
+
+        a = v_jᵀ·M_S⁺·v_j, and a + b = tr(M_S⁺·A_j). With no blur, b = 0 and the leverage is a.
+        """
         if S.tobytes() not in self._known_leverages:
-            norm = Mahalanobis(self.moments(S), self.ar)
-            leverages = norm.squared_norms(self.v)
-            for axis, axis_norm in enumerate(norm.squared_norms(self.ar.array(np.eye(self.d + 1)))):
+            ar, norm = self.ar, Mahalanobis(self.moments(S), self.ar)
+            a, b = norm.squared_norms(self.v), ar.zeros(self.n)
+            for axis, axis_norm in enumerate(norm.squared_norms(ar.array(np.eye(self.d + 1)))):
                 blurred = self.blur_diagonal[:, axis] != 0
-                leverages[blurred] += self.blur_diagonal[blurred, axis] * axis_norm
+                b[blurred] += self.blur_diagonal[blurred, axis] * axis_norm
+            leverages, spread = a + b, b > a  # Elsewhere the trace is the smaller.
+            a, b = a[spread], b[spread]
+            leverages[spread] = np.minimum(a + b, ar.sqrt(a * (3 * a + b) * (1 + self.blur**2) * 5 / 3))
             self._known_leverages[S.tobytes()] = leverages
         return self._known_leverages[S.tobytes()]
 

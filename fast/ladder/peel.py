@@ -1,8 +1,11 @@
 """The greedy peel: the depths of the rows that go first when the row of highest leverage is removed again and again."""
 
+import math
+
 import numpy as np
 
-from privmean.fast.ladder.peel_steps import MAX_STEPS, peel_steps
+from privmean.fast.ladder.column_strip import strip_columns
+from privmean.fast.ladder.peel_steps import MAX_GROWTH, MAX_STEPS, peel_steps
 from privmean.fast.ladder.pool import Pool
 from privmean.fast.numerics.arrays import Floats, Ints
 from privmean.fast.numerics.candidates import split_largest
@@ -16,7 +19,7 @@ _FIRST_WORKING_SET = 2048
 _MOST_OUTLIERS = 8192
 # Factoring afresh costs about as much as this many rank-one steps.
 _STEPS_PER_FACTORING = 32
-_LOG_SUM_ERROR = 2.0**-41
+_SUSPECTS = 64
 
 
 class Peel:
@@ -31,6 +34,7 @@ class Peel:
         self._depth, self._top, self._limit = floor, top, limit
         self._working_size = _FIRST_WORKING_SET
         self._order = np.empty(0, dtype=np.int64)
+        self._last_leverages = np.empty(0)
         self.depths = np.empty(0)
         """The depths of the peeled rows, in increasing order."""
         with np.errstate(all="ignore"):
@@ -51,30 +55,58 @@ class Peel:
         return self.pool.moments(weights)
 
     def _advance(self) -> None:
-        moments = self.moments(np.zeros(len(self._order)))
+        moments = self._kept_moments()
         frame = Frame(moments)
         kept = self._kept_members()
-        leverages = frame.leverages(self.pool.members.rows[kept])
-        above_level = kept[leverages * self._depth >= 1]
-        if len(above_level) > _STEPS_PER_FACTORING:
-            self._remove_at_this_depth(above_level)
+        leverages = frame.leverage_bounds(self.pool.members.rows[kept])
+        gains, is_above = self._gains(kept, leverages), leverages * self._depth >= frame.looseness
+        are_many = np.count_nonzero(is_above) > _STEPS_PER_FACTORING
+        # Steps would be slower for many rows, and would soon stop among rows that hold much of the matrix.
+        if are_many or leverages[is_above].sum() > 1 / MAX_GROWTH:
+            self._remove_at_this_depth(kept[is_above])
             self._strip_columns()
+            if not are_many:
+                self._follow_cascade(np.setdiff1d(kept[split_largest(gains, _SUSPECTS)[0]], self._order))
             return
         if moments.weight == 0:
             self._depth = self._top
             return
 
-        working, waiting = split_largest(leverages, self._working_size)
+        working, waiting = split_largest(leverages, math.ceil(self._working_size / self._shrinkage(frame, moments)))
         pool_ceiling, bulk_ceiling = leverages[waiting].max(initial=0.0), self.pool.bulk_ceiling(frame)
         steps, uncertified = self._step(frame, kept[working], max(pool_ceiling, bulk_ceiling))
-        if steps > _STEPS_PER_FACTORING or self._depth >= self._top:
+        if steps > _STEPS_PER_FACTORING or not uncertified:
             return
-        if not uncertified:
-            self._strip_columns()
-        elif pool_ceiling > bulk_ceiling:
+        if pool_ceiling > bulk_ceiling:
             self._working_size *= 2
         else:
-            self.pool.extend(self.moments(np.zeros(len(self._order))))
+            self.pool.extend(self._kept_moments())
+
+    def _gains(self, kept: Ints, leverages: Floats) -> Floats:
+        """How much each leverage has grown since the last call."""
+        last = np.pad(self._last_leverages, (0, len(self.pool.members) - len(self._last_leverages)))
+        gains, last[kept] = leverages - last[kept], leverages
+        self._last_leverages = last
+        return gains
+
+    def _follow_cascade(self, suspects: Ints) -> None:
+        """Remove suspects while any is above the level, factoring each time but looking at no other member.
+
+        The rows that a cascade will expose next are those whose leverage its last removals raised most.
+        """
+        while len(self._order) < self._limit:
+            frame = Frame(self._kept_moments())
+            is_above = frame.leverage_bounds(self.pool.members.rows[suspects]) * self._depth >= frame.looseness
+            if not is_above.any():
+                return
+            self._remove_at_this_depth(suspects[is_above])
+            suspects = suspects[~is_above]
+
+    def _shrinkage(self, frame: Frame, moments: Moments) -> int:
+        """By how much to shrink the working set where each step must also subtract the blur of many columns."""
+        masses = frame.blur_weights * np.diagonal(moments.sums[0])[1:] / moments.weight
+        updates = 1 + np.minimum(masses * self._d * MAX_GROWTH / summation_error(self._d), 1).sum()
+        return math.isqrt(int(updates))
 
     def _step(self, frame: Frame, working: Ints, ceiling: float) -> tuple[int, bool]:
         """Peel among the working members. Returns how many went, and whether a row outside them might be next."""
@@ -101,23 +133,17 @@ class Peel:
         return steps, uncertified
 
     def _strip_columns(self) -> None:
-        """Remove members that are above the level in one column alone, where a leverage is at least x² / Σ x².
+        """Remove members that are above the level in one column alone, with no factoring between them."""
+        kept, bulk = self._kept_members(), self.pool.bulk
+        # The second term covers the rounding of the sums.
+        level = (1 + leverage_error(self._d) + len(kept) * 2.0**-52) / self._depth
+        magnitudes = np.abs(self.pool.members.rows[kept].T, order="C")
+        bulk_squares = np.diagonal(bulk.sums[0])[1:].copy()
+        places = strip_columns(magnitudes, bulk_squares, bulk.exponents, level, self._limit - len(self._order))
+        self._remove_at_this_depth(kept[places])
 
-        In logarithms this undoes a cascade over the whole range of floats at once, with no factoring between rows.
-        """
-        kept = self._kept_members()
-        bulk = self.pool.bulk
-        log_bulk = np.log2(np.diagonal(bulk.sums[0])[1:]) + 2 * bulk.exponents
-        log_squares = 2 * np.log2(np.abs(self.pool.members.rows[kept]))
-        log_level = np.log2(1 + leverage_error(self._d)) - np.log2(self._depth) + len(kept) * _LOG_SUM_ERROR
-        doomed = np.zeros(len(kept), dtype=np.bool_)
-        for column in np.flatnonzero(log_squares.max(axis=0, initial=-np.inf) - log_bulk > log_level):
-            rising = np.argsort(log_squares[:, column])
-            values = log_squares[rising, column]
-            log_totals = np.logaddexp2(np.logaddexp2.accumulate(values), log_bulk[column])
-            is_above = (values - log_totals > log_level)[::-1]
-            doomed[rising[::-1][np.logical_and.accumulate(is_above)]] = True
-        self._remove_at_this_depth(kept[doomed])
+    def _kept_moments(self) -> Moments:
+        return self.moments(np.zeros(len(self._order)))
 
     def _kept_members(self) -> Ints:
         return np.delete(np.arange(len(self.pool.members)), self._order)

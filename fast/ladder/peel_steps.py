@@ -4,6 +4,7 @@ import numpy as np
 
 from privmean.fast.numerics.arrays import Floats, Ints
 from privmean.fast.numerics.jit import kernel, summing_kernel
+from privmean.fast.numerics.tiles import leverage_of
 
 # Past these the updates would lose too many digits, and the caller must factor the matrix afresh.
 MAX_GROWTH = 4.0
@@ -70,7 +71,7 @@ def peel_steps(
     """Peel into `order` and `depths`; return how many rows went, the depth reached, and whether the certificate failed.
 
     In coordinates where the matrix starts as the identity, `vectors` has a column per row and then a unit column per
-    axis of the data; row j blurs axis k with `masses[k, j]`, and blur is at most `blur_share` of any leverage. Rows
+    axis of the data; row j blurs axis k with `masses[k, j]`, and blur is at most `blur_share` of any length. Rows
     that are not here have leverage at most `ceiling` at the start. Each shortcut errs by at most `tolerance`.
     """
     size, (axes, count) = len(vectors), masses.shape
@@ -89,8 +90,8 @@ def peel_steps(
             staleness = 0.0
         best, leverage = 0, -np.inf
         for j in range(count):
-            if lengths[j] + blur[j] > leverage:
-                best, leverage = j, lengths[j] + blur[j]
+            if lengths[j] + blur[j] > leverage and leverage_of(lengths[j], blur[j]) > leverage:
+                best, leverage = j, leverage_of(lengths[j], blur[j])
 
         # A row above the current level may go in any order. Raising the level needs the highest leverage of all.
         if leverage * depth < 1:

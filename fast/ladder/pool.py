@@ -7,9 +7,9 @@ from privmean.fast.numerics.candidates import Candidates, highest_leverages
 from privmean.fast.numerics.frame import Frame
 from privmean.fast.numerics.moments import Moments, wide_moments
 from privmean.fast.numerics.summary import summarise
-from privmean.fast.tables.table import Table, fold_in_order
+from privmean.fast.tables.table import Table
 
-_RUN = 512
+_LEAST_RUN = 128
 
 
 class Pool:
@@ -21,7 +21,7 @@ class Pool:
         summary = summarise(table, most_outliers, np.empty(0, dtype=np.int64))
         self.missing = summary.missing
         self.members = summary.outliers.highest_first()
-        self._runs: dict[int, tuple[Floats, Moments]] = {}
+        self._sums: dict[tuple[int, int], tuple[Floats, Moments]] = {}
         self.passes = 1
         self.bulk = summary.bulk
         self._share_left = 1.0
@@ -32,9 +32,11 @@ class Pool:
 
     def moments(self, weights: Floats) -> Moments:
         """The bulk at full weight, and the members at these weights."""
-        starts = range(0, max(len(weights), 1), _RUN)
-        runs = (self._run_moments(start, weights[start : start + _RUN]) for start in starts)
-        return self.bulk + fold_in_order(runs, Moments.__add__)
+        # Longer runs on wide tables keep the stored sums about as small as the members.
+        span = run = max(_LEAST_RUN, 4 * self._table.d)
+        while span < len(weights):
+            span *= 2
+        return self.bulk + self._sum(weights, 0, span, run)
 
     def bulk_ceiling(self, frame: Frame) -> float:
         """A bound on the leverage of every row of the bulk, under moments that include it."""
@@ -58,11 +60,18 @@ class Pool:
         self._take_from_bulk(highest)
         self._size *= 2
 
-    def _run_moments(self, start: int, weights: Floats) -> Moments:
-        """Members are stored roughly in the order of their peeling, so few runs change from one call to the next."""
-        if start not in self._runs or not np.array_equal(self._runs[start][0], weights):
-            self._runs[start] = weights.copy(), wide_moments(self.members.rows[start : start + _RUN], weights)
-        return self._runs[start][1]
+    def _sum(self, weights: Floats, start: int, span: int, run: int) -> Moments:
+        """A tree of stored sums over runs of members, so that a change of a few weights costs a few runs."""
+        own, half = weights[start : start + span], span // 2
+        if span > run and len(own) <= half:
+            return self._sum(weights, start, half, run)
+        if (start, span) not in self._sums or not np.array_equal(self._sums[start, span][0], own):
+            if span > run:
+                total = self._sum(weights, start, half, run) + self._sum(weights, start + half, half, run)
+            else:
+                total = wide_moments(self.members.rows[start : start + span], own)
+            self._sums[start, span] = own.copy(), total
+        return self._sums[start, span][1]
 
     def _take_from_bulk(self, rows: Candidates) -> None:
         self.members += rows.highest_first()

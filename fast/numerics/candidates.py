@@ -51,14 +51,14 @@ def block_mask(indices: Ints, first_row: int, length: int) -> Bools:
 
 
 def highest_leverages(table: Blocks, frame: Frame, count: int, skipped: Ints) -> Candidates:
-    """One pass: the `count` complete rows of highest leverage, leaving out the increasing indices `skipped`."""
+    """One pass: the `count` complete rows of highest leverage bound, leaving out the increasing indices `skipped`."""
     task, combine = partial(_highest_in_block, frame, count, skipped), partial(merge_highest, count)
     highest: Candidates = table.map_reduce(task, combine)
     return highest
 
 
 def _highest_in_block(frame: Frame, count: int, skipped: Ints, block: Floats, first_row: int) -> Candidates:
-    leverages = frame.leverages(block)
+    leverages = frame.leverage_bounds(block)
     leverages[block_mask(skipped, first_row, len(block))] = 0.0
     highest, _ = split_largest(leverages, count)
     highest = highest[leverages[highest] > 0]

@@ -4,7 +4,8 @@ Each block whitens its rows by a pilot fit of its own and sets gross outliers as
 nor hide each other. The pilot decides only how a row is summed: the total is the same up to `summation_error`.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -13,7 +14,7 @@ from privmean.fast.numerics import tiles, wide
 from privmean.fast.numerics.arrays import Bools, Floats, Ints
 from privmean.fast.numerics.blocks import Blocks
 from privmean.fast.numerics.candidates import Candidates, block_mask, split_largest
-from privmean.fast.numerics.frame import ROUNDOFF, rounding_error
+from privmean.fast.numerics.frame import ROUNDOFF, Frame
 from privmean.fast.numerics.moments import MAX_EXPONENT, Moments, blurred, exponents_of, scales_of, wide_moments
 from privmean.fast.numerics.precision import BLUR, summation_error
 
@@ -21,6 +22,8 @@ _GOLDEN_RATIO = (5**0.5 - 1) / 2
 _PILOT_TRIM = 64.0
 _PILOT_REFITS = 3
 _PILOT_RIDGE = 2.0**-42
+# A ridge that makes up less than this of every direction hides nothing that a finer pilot would see.
+_HARMLESS_RIDGE_SHARE = 2.0**-6
 _GROSS_NORM_PER_COLUMN = 16.0
 _MAX_CANCELLATION = 8.0
 # Whitening by this sends any non-zero value in a column that the pilot saw as zero far beyond the gross norm.
@@ -41,6 +44,11 @@ class _Pilot:
     exponents: Ints
     centre: Floats
     transform: Floats
+    sample: Floats
+    ridge_share: float
+    """The most of any whitened coordinate's variance that is only the ridge."""
+    precise: Ints
+    """The whitened coordinates that cancel too many digits for float64."""
 
 
 def summarise(table: Blocks, max_outliers: int, skipped: Ints) -> Summary:
@@ -51,16 +59,16 @@ def summarise(table: Blocks, max_outliers: int, skipped: Ints) -> Summary:
 
 
 def summarise_block(max_outliers: int, skipped: Ints, block: Floats, first_row: int) -> Summary:
-    pilot = _fit_pilot(block)
     is_skipped = block_mask(skipped, first_row, len(block))
-    gross_norm = _GROSS_NORM_PER_COLUMN * len(pilot.transform)
-    norms, gram = tiles.whitened_gram(
-        block, is_skipped, scales_of(pilot.exponents), pilot.centre, pilot.transform, gross_norm
-    )
+    gross_norm = _GROSS_NORM_PER_COLUMN * (block.shape[1] + 1)
+    for pilot in _pilots(block):
+        norms, gram = tiles.whitened_gram(
+            block, is_skipped, scales_of(pilot.exponents), pilot.centre, pilot.transform, gross_norm, pilot.precise
+        )
+        if bulk := _certified_moments(gram, pilot, len(block)):
+            break
     is_missing, is_gross = norms == tiles.MISSING, norms > gross_norm
-    bulk = _certified_moments(gram, pilot, len(block)) or wide_moments(
-        block, 1.0 - (is_skipped | is_missing | is_gross)
-    )
+    bulk = bulk or wide_moments(block, 1.0 - (is_skipped | is_missing | is_gross))
     gross = np.flatnonzero(is_gross & ~is_skipped)
     rows = block[gross]
     # Norms that overflowed are ranked by their rows' magnitudes.
@@ -81,6 +89,26 @@ def _with_few_outliers(summary: Summary, max_outliers: int) -> Summary:
     farthest, others = split_largest(summary.outliers.keys, max_outliers)
     bulk = summary.bulk + wide_moments(summary.outliers.rows[others])
     return Summary(bulk, summary.outliers[farthest], summary.missing)
+
+
+def _pilots(block: Floats) -> Iterator[_Pilot]:
+    """The pilots to try, cheapest first."""
+    pilot = _fit_pilot(block)
+    yield pilot
+    if pilot.ridge_share > _HARMLESS_RIDGE_SHARE:
+        yield _refined(pilot)
+
+
+def _refined(pilot: _Pilot) -> _Pilot:
+    """The same sample factored in double-double, which needs no ridge and so resolves collinear columns."""
+    frame, transform = Frame(wide_moments(pilot.sample)), pilot.transform.copy()
+    occupied = np.flatnonzero(~frame.empty)[1:]
+    transform[occupied, 1:] = frame.whitener[0, occupied, 1:] * np.sqrt(len(pilot.sample))
+    spreads = (pilot.sample * scales_of(pilot.exponents)).std(axis=0)
+    d = len(spreads)
+    errors = (d + 4) * ROUNDOFF * np.abs(transform[:, 1:]) @ spreads
+    # The other coordinates together then take a small part of what the certificate allows.
+    return replace(pilot, transform=transform, precise=np.flatnonzero(errors > summation_error(d) / (32 * d)))
 
 
 def _fit_pilot(block: Floats) -> _Pilot:
@@ -106,14 +134,15 @@ def _fit_pilot(block: Floats) -> _Pilot:
 def _whitening(sample: Floats) -> _Pilot:
     d = sample.shape[1]
     exponents = exponents_of(np.abs(sample).max(axis=0))
-    sample = sample * scales_of(exponents)
-    centre = sample[0] + (sample - sample[0]).mean(axis=0)
-    covariance = (sample - centre).T @ (sample - centre) / len(sample)
-    variances = np.diagonal(covariance)
-    ridge = _PILOT_RIDGE * d * variances + BLUR**2 * centre**2 + _EMPTY_COLUMN_VARIANCE
+    scaled = sample * scales_of(exponents)
+    centre = scaled[0] + (scaled - scaled[0]).mean(axis=0)
+    covariance = (scaled - centre).T @ (scaled - centre) / len(scaled)
+    ridge = _PILOT_RIDGE * d * np.diagonal(covariance)
+    regular = covariance + np.diag(ridge + BLUR**2 * centre**2 + _EMPTY_COLUMN_VARIANCE)
     transform = np.eye(d + 1)
-    transform[1:, 1:] = wide.lower_inverse(wide.widen(np.linalg.cholesky(covariance + np.diag(ridge))))[0]
-    return _Pilot(exponents, centre, transform)
+    transform[1:, 1:] = wide.lower_inverse(wide.widen(np.linalg.cholesky(regular)))[0]
+    ridge_share = float((np.square(transform[1:, 1:]) @ ridge).max())
+    return _Pilot(exponents, centre, transform, sample, ridge_share, np.empty(0, dtype=np.int64))
 
 
 def _is_ordinary(sample: Floats) -> Bools:
@@ -143,9 +172,19 @@ def _certified_moments(gram: Floats, pilot: _Pilot, length: int) -> Moments | No
     if (pilot.exponents[~occupied[1:]] != -MAX_EXPONENT).any():
         return None
     eigenvalues = np.linalg.eigvalsh((gram + blur)[np.ix_(occupied, occupied)])
-    row_error = rounding_error(pilot.transform, np.sqrt(centred_squares))
+    row_error = _whitening_error(pilot, np.sqrt(centred_squares), np.sqrt(np.diagonal(gram)))
     sum_error = (tiles.TILE + length / tiles.TILE + 2) * ROUNDOFF * np.trace(gram)
-    error = sum_error + 2 * row_error * np.sqrt(eigenvalues[-1]) + row_error**2
+    magnified = np.abs(pilot.transform) @ (np.abs(unwhitener[0]) @ np.sqrt(np.diagonal(gram)))
+    undoing_error = (12 * len(gram) + 46) * ROUNDOFF**2 * magnified @ magnified
+    error = sum_error + 2 * row_error * np.sqrt(eigenvalues[-1]) + row_error**2 + undoing_error
     if not error <= summation_error(len(pilot.centre)) / 3 * eigenvalues[0]:
         return None
     return blurred(sums, pilot.exponents)
+
+
+def _whitening_error(pilot: _Pilot, column_lengths: Floats, image_lengths: Floats) -> float:
+    """A bound on the error of all the whitened rows, in the Frobenius norm."""
+    rounding = (len(column_lengths) + 3) * ROUNDOFF
+    errors = rounding * (np.abs(pilot.transform) @ column_lengths)
+    errors[pilot.precise] = 4 * rounding * errors[pilot.precise] + ROUNDOFF * image_lengths[pilot.precise]
+    return float(np.linalg.norm(errors))

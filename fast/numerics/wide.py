@@ -17,6 +17,8 @@ from privmean.fast.numerics.jit import kernel
 Wide = tuple[float, float]
 _SUM_TILE = 2048
 _WHITEN_TILE = 256
+# Far beneath the blur in a column's unit. Products of smaller values would be subnormal, which is slow.
+_NEGLIGIBLE = 2.0**-400
 
 
 def fma(a: float, b: float, c: float) -> float:
@@ -128,16 +130,8 @@ def lower_inverse(lower: Floats) -> Floats:
 
 
 @kernel
-def _fold_upper_half(high: Floats, low: Floats, half: int) -> None:
-    upper_high, upper_low = high[half:], low[half:]
-    for j in range(half):
-        high[j], error = two_sum(high[j], upper_high[j])
-        low[j] += upper_low[j] + error
-
-
-@kernel
 def gram(rows: Floats, weights: Floats, scales: Floats) -> Floats:
-    """The wide Σ weight·v·vᵀ with v = (1, scales·row). A row of weight 0 is not read."""
+    """The wide Σ weight·v·vᵀ with v = (1, scales·row). A row of weight 0 may hold anything."""
     size = rows.shape[1] + 1
     total = np.zeros((2, size, size))
     tile = np.empty((size, _SUM_TILE))
@@ -149,7 +143,8 @@ def gram(rows: Floats, weights: Floats, scales: Floats) -> Floats:
         for j in range(count):
             tile[0, j] = 1.0
             for k in range(size - 1):
-                tile[k + 1, j] = rows[start + j, k] * scales[k] if tile_weights[j] != 0 else 0.0
+                value = rows[start + j, k] * scales[k]
+                tile[k + 1, j] = 0.0 if tile_weights[j] == 0 or abs(value) < _NEGLIGIBLE else value
         padded = 1
         while padded < count:
             padded *= 2
@@ -166,7 +161,11 @@ def gram(rows: Floats, weights: Floats, scales: Floats) -> Floats:
                 # Adding in a tree keeps the worst-case error logarithmic in the tile's length.
                 half = padded // 2
                 while half:
-                    _fold_upper_half(high, low, half)
+                    # Unsigned places need no check for a negative index, so the loop vectorises.
+                    for j in range(half):
+                        lower, upper = np.uint64(j), np.uint64(j + half)
+                        high[lower], error = two_sum(high[lower], high[upper])
+                        low[lower] += low[upper] + error
                     half //= 2
                 entry = add((total[0, a, b], total[1, a, b]), (high[0], low[0]))
                 total[0, a, b], total[1, a, b] = entry

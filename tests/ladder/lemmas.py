@@ -82,11 +82,18 @@ class Comparison:
         return self.weight_ratios() | self.leverage_ratios() | moment_ratios(fits, self.bounds) | {"rho": divergence}
 
 
+def size_of(eigenvalues):
+    """|Y|. The best split counts by its trace only what the largest eigenvalue has above a level."""
+    largest, others = np.max(eigenvalues), np.linalg.norm(np.sort(eigenvalues)[:-1])
+    level = min(largest, others / np.sqrt(2 / 3))
+    return largest - level + np.sqrt(5 / 3) * np.hypot(level, others)
+
+
 def moment_ratios(fits, bounds):
     (mu, C), (mu_prime, C_prime) = fits
     return {
         "Delta": np.linalg.norm(mu - mu_prime) / bounds.Delta,
-        "g": (max(np.trace(C), np.trace(C_prime)) - len(C)) / bounds.g,
+        "g": max(size_of(np.linalg.eigvalsh(scatter) - 1) for scatter in (C, C_prime)) / bounds.g,
         "no shrinking": 1 / min(np.linalg.eigvalsh(C)[0], np.linalg.eigvalsh(C_prime)[0]),
     }
 

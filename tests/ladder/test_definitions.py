@@ -24,8 +24,10 @@ def test_a_references_depth_is_the_last_level_that_keeps_the_row():
 
 
 def test_a_blurred_row_can_lie_below_depth_1():
+    """Alone, a row has a = 1, and b = 1 for each column."""
+    assert Rows(np.array([[1.0]]), blur=0.25).depths(5) == ([0], [pytest.approx(1 / 2)])
     rows = Rows(np.array([[1.0, 1.0]]), blur=0.25)
-    assert rows.depths(5) == ([0], [pytest.approx(1 / 3)])
+    assert rows.depths(5) == ([0], [pytest.approx((5 / 3 * 17 / 16 * 5) ** -0.5)])
     assert [rows.G(0.3)[0], rows.G(0.4)[0], rows.G(0.4, Ladder(u=1, N=0).floor)[0]] == [True, False, False]
     assert len(Rows(np.arange(5.0)[:, None]).depths(2)[0]) == 2
 

@@ -12,7 +12,7 @@ from scipy import integrate, stats
 from privmean.reference.ladder import Ladder, score
 from privmean.reference.ladder_rungs import Rows
 from privmean.reference.ladder_selection import Rival, selection_score, with_margin
-from tests.ladder.lemmas import ROUNDING, Comparison, divergence_ratio, moment_ratios, renyi_divergence
+from tests.ladder.lemmas import ROUNDING, Comparison, divergence_ratio, moment_ratios, renyi_divergence, size_of
 from tests.ladder.pairs import REPLACEMENTS, SHAPES, random_pair, tight_pair
 
 seeds = st.integers(0, 2**32)
@@ -28,7 +28,7 @@ comparisons = st.builds(
     seeds,
     st.sampled_from(SHAPES),
     st.sampled_from(REPLACEMENTS),
-    d=st.integers(1, 3),
+    d=st.sampled_from([1, 2, 3, 6]),
     blur=st.sampled_from([0.0, 0.05, 0.5, 2.0]),
     missing=st.sampled_from([0, 1, 200]),
     low_rank=st.booleans(),
@@ -40,6 +40,37 @@ def assert_within_bounds(ratios):
     for name, ratio in ratios.items():
         target(float(ratio), label=name)
         assert ratio <= 1 + ROUNDING, name
+
+
+@given(seeds, st.integers(1, 12), st.integers(1, 3), st.sampled_from([0.01, 0.3, 2.0]), st.sampled_from([0.0, 3.0]))
+def test_a_leverage_bounds_the_whitened_row_and_falls_as_the_set_grows(seed, d, rank, blur, offset):
+    rng = np.random.default_rng(seed)
+    rows = Rows(rng.standard_t(3, size=(40, rank)) @ rng.normal(size=(rank, d)) + offset, blur)
+    small, large = np.arange(40) < 20, np.arange(40) < 30
+    whitener = np.linalg.inv(np.linalg.cholesky(rows.moments(small)))
+    whitened = [np.linalg.eigvalsh(whitener @ rows.moments(row) @ whitener.T) for row in np.eye(40)]
+    growth = np.linalg.eigvalsh(whitener @ rows.moments(large) @ whitener.T)[0]
+    sizes = np.array(list(map(size_of, whitened))) / rows.leverages(small)
+    assert_within_bounds({"F1": sizes.max(), "F2": (growth * rows.leverages(large) / rows.leverages(small)).max()})
+
+
+def divergence_share(eigenvalues, alpha_share, size):
+    """Σ φ(±t) as a share of φ(±size), for eigenvalues scaled to this size, at the worse sign."""
+    t, order = eigenvalues * size / size_of(eigenvalues), alpha_share / size
+
+    def phi(t):
+        return -(np.log1p(-order * t) / order + np.log1p(t)) / 2
+
+    return max(phi(sign * t).sum() / phi(sign * size) for sign in (1, -1))
+
+
+@given(seeds, st.integers(1, 300), st.floats(0, 8), st.floats(0.01, 0.999), st.floats(1e-3, 0.999))
+def test_lemma_0_the_size_of_a_matrix_bounds_its_divergence(seed, d, skew, alpha_share, size):
+    assert_within_bounds({"phi": divergence_share(np.random.default_rng(seed).random(d) ** skew, alpha_share, size)})
+
+
+def test_lemma_0_is_nearly_attained_by_many_equal_eigenvalues():
+    assert 0.95 < divergence_share(np.ones(10_000), 0.999, 1e-3) <= 1
 
 
 @given(comparisons)

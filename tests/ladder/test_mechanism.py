@@ -128,3 +128,17 @@ def test_chosen_columns_give_the_release_of_those_columns_alone():
     named = fast.ladder_mean(pd.DataFrame(x, columns=["a", "b"]).assign(c="text"), columns=["b", "a"], **arguments)
     assert (named.columns, named.mean.tolist()) == (("b", "a"), expected)
     assert fast.ladder_mean(x, columns=[1, 0], **arguments).mean.tolist() == expected
+
+
+@pytest.mark.parametrize(("n", "rank", "d"), [(50_000, 1, 20), (50_000, 3, 20), (20_000, 1, 5)])
+def test_a_centred_table_of_low_rank_gets_an_answer_on_its_span(n, rank, d):
+    rng = np.random.default_rng(0)
+    factors, loadings = rng.standard_normal((n, rank)), rng.standard_normal((rank, d))
+    x = factors @ loadings
+    releases = [fast.ladder_mean(x, epsilon=1, delta=1e-6, rng=seed) for seed in range(4)]
+    answers = [release for release in releases if release.mean is not None]
+    assert len(answers) >= 2
+    for release in answers:
+        on_span = np.linalg.lstsq(loadings.T, release.mean)[0]
+        assert release.mean == pytest.approx(on_span @ loadings, abs=1e-9)
+        assert np.abs(on_span - factors.mean(axis=0)).max() * n**0.5 < 1 + 5 * release.noise_ratio < 30

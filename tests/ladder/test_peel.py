@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, target
+from hypothesis import given, settings, target
 from hypothesis import strategies as st
 
 from privmean.fast.ladder import peel as peel_module
@@ -12,8 +12,10 @@ from privmean.fast.ladder.peel import Peel
 from privmean.fast.numerics.frame import Frame
 from privmean.fast.numerics.moments import wide_moments
 from privmean.reference.ladder_rungs import Rows
+from tests.ladder.costly import FAMILIES, costly_table
 from tests.numerics.exact import TAU, leverage_bound, precise_rows
 from tests.numerics.hostile import hostile_tables, in_blocks
+from tests.spies import spy
 
 
 def depth_error(peel, expected, floor, top, limit, d):
@@ -166,5 +168,40 @@ def test_a_cascade_over_all_floats_takes_few_passes(along):
 @pytest.mark.parametrize("value", [np.nan, 0.0, 0.1])
 def test_a_table_of_one_value(value):
     peel = Peel(in_blocks(np.full((50, 2), value)), 1.0, 100.0, 60)
-    expected = {0.0: [50.0] * 50, 0.1: [50 / 3] * 50}.get(value, [])
+    expected = {0.0: [50.0] * 50, 0.1: [50 / math.sqrt(25 / 3)] * 50}.get(value, [])
     assert peel.depths == pytest.approx(expected, rel=leverage_bound(2))
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@given(st.floats(0, 1), st.floats(0, 1), st.booleans(), st.floats(3, 30))
+@settings(max_examples=settings().max_examples // 10)
+def test_tables_that_take_the_shortcuts(family, first, second, with_decoys, floor):
+    x = costly_table(family, 700, 5, first, second, with_decoys)
+    expected = depths_by_refactoring(x, 40.0)
+    depth_error(Peel(in_blocks(x), floor, 40.0, 150), expected, floor, 40.0, 150, x.shape[1])
+
+
+def test_a_cascade_that_moves_between_columns_needs_no_factoring(monkeypatch):
+    """Each row is above the level in one column only, and hides the next row in the other."""
+    x, sizes = np.random.default_rng(0).normal(size=(3000, 2)), np.exp2(1000 - 4.0 * np.arange(240))
+    x[np.arange(240), np.arange(240) % 2] = sizes
+    x[np.arange(240), 1 - np.arange(240) % 2] = sizes / 2
+    frames = spy(monkeypatch, peel_module, "Frame")
+    assert set(Peel(in_blocks(x), 10.0, 100.0, 240).indices) == set(range(240))
+    assert not frames
+
+
+def test_a_cascade_that_no_column_shows_is_followed_without_looking_at_the_whole_pool(monkeypatch):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(3000, 1)) + np.zeros(2)
+    x[:12] = np.exp2(-1.5 * np.arange(12))[:, None] * [1, -1]
+    rounds = spy(monkeypatch, Peel, "_advance")
+    assert Peel(in_blocks(x), 4.0, 100.0, 12).indices.tolist() == list(range(12))
+    assert len(rounds) <= 3
+
+
+def test_centred_rows_of_low_rank_against_sixty_digits():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(40, 1)) * rng.normal(size=6)
+    peel = Peel(in_blocks(x), 0.5, 40.0, 10, pool_size=6)
+    depth_error(peel, depths_by_row(precise_rows(x), 25), 0.5, 40.0, 10, 6)

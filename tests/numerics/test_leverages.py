@@ -12,6 +12,7 @@ from privmean.fast.numerics.moments import wide_moments
 from privmean.reference.psd import Mahalanobis
 from tests.numerics.exact import PRECISE, loewner_error, precise_rows, summation_bound, units_of, value_of
 from tests.numerics.hostile import hostile_tables, in_blocks
+from tests.spies import spy
 
 # Any leverage above 1 is pruned, so beyond this an overflow to inf changes nothing.
 HUGE = 1e200
@@ -41,6 +42,26 @@ def test_leverages_of_members_and_of_strangers(x, seed, share):
     error = leverage_error(x, some_complete_rows(x, seed, share))
     target(error)
     assert error <= 1
+
+
+@given(hostile_tables(st.integers(4, 50), 5), st.integers(0, 2**32), st.sampled_from([0.2, 0.9, 1.0]))
+def test_quick_bounds_are_above_and_within_their_looseness(x, seed, share):
+    members = some_complete_rows(x, seed, share)
+    frame, rows = frame_of(x, members), precise_rows(x)
+    bounds, expected = frame.leverage_bounds(x), rows.leverages(members)
+    assert np.array_equal(bounds == tiles.MISSING, ~rows.complete)
+    assert (bounds[expected > HUGE] > HUGE / 2).all()
+    judged, s = rows.complete & (expected <= HUGE), summation_bound(x.shape[1])
+    ratios = (bounds[judged] / expected[judged]).astype(float)
+    assert 1 - s <= ratios.min(initial=1) <= ratios.max(initial=1) <= frame.looseness * (1 + s) < 1.001
+
+
+def test_a_collinear_column_needs_no_double_double_for_a_bound(monkeypatch):
+    x = np.random.default_rng(0).normal(size=(50, 2)) @ [[1, 0, 1], [0, 1, 1]]
+    frame, wide_calls = frame_of(x, np.ones(50)), spy(monkeypatch, Frame, "_wide_leverages")
+    bounds = frame.leverage_bounds(x)
+    assert not wide_calls
+    assert (bounds > frame.leverages(x)).all()
 
 
 @pytest.mark.parametrize("offset", [0.0, 1e4])
@@ -103,7 +124,7 @@ def test_the_pass_brings_back_the_highest_leverages(x, count, rows_per_block):
     frame, skipped = frame_of(x, complete), np.flatnonzero(complete)[::4]
     found = highest_leverages(in_blocks(x, rows_per_block), frame, count, skipped)
     eligible = np.setdiff1d(np.flatnonzero(complete), skipped)
-    leverages = frame.leverages(x)
+    leverages = frame.leverage_bounds(x)
     assert len(np.intersect1d(found.indices, eligible)) == len(found) == min(count, len(eligible))
     assert np.array_equal(found.rows, x[found.indices])
     tolerance = 2 * summation_bound(x.shape[1])

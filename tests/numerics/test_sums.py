@@ -12,6 +12,7 @@ from privmean.fast.numerics.moments import wide_moments
 from tests.numerics import exact
 from tests.numerics.exact import PRECISE, loewner_error, matrix_of, precise_rows, summation_bound
 from tests.numerics.hostile import hostile_tables, in_blocks
+from tests.spies import spy
 
 NO_ROWS = np.empty(0, dtype=np.int64)
 
@@ -100,7 +101,7 @@ def pilot_off_centre(size):
 @pytest.mark.parametrize(
     ("family", "switch"), [(collinear, 4.75e5), (pilot_far_too_wide, 22.2), (pilot_off_centre, 3.78)]
 )
-def test_both_sides_of_the_switch_to_double_double(family, switch, monkeypatch):
+def test_both_sides_of_the_switch_from_plain_float64(family, switch, monkeypatch):
     """Real errors are far below the worst case, so a looser certificate would show only in where the switch lies."""
     fallbacks = []
     monkeypatch.setattr(summary, "wide_moments", lambda *block: fallbacks.append(block) or wide_moments(*block))
@@ -120,6 +121,29 @@ def test_both_sides_of_the_switch_to_double_double(family, switch, monkeypatch):
     print(f"{family.__name__}: switch at {low:.3g}, errors {errors[0]:.2g} and {errors[1]:.2g} of the bound")
     assert max(errors) <= 1 / 8
     assert low == pytest.approx(switch, rel=0.1)
+
+
+@pytest.mark.parametrize("offset", [0.0, 1e3])
+@pytest.mark.parametrize("thickness", [0.0, 1e-12, 1e-9, 1e-7])
+@pytest.mark.parametrize("rank", [1, 3])
+def test_collinear_columns_are_certified_without_summing_the_block_in_double_double(
+    rank, thickness, offset, monkeypatch
+):
+    rng = np.random.default_rng(rank)
+    x = rng.normal(size=(300, rank)) @ rng.normal(size=(rank, 4)) + thickness * rng.normal(size=(300, 4)) + offset
+    sums = spy(monkeypatch, summary, "wide_moments")
+    assert summary_error(x) <= 1 / 8
+    assert all(len(rows) <= 256 for (rows, *_), _ in sums)
+
+
+def test_a_precise_coordinate_is_rounded_only_once():
+    x = frozen(np.random.default_rng(0).normal(size=(tiles.TILE + 1, 2)) @ [[1, 0, 0.3], [0, 1, 0.7]])
+    centre, transform = np.array([0.1, 0.2, 0.17]), np.zeros((4, 4))
+    transform[3, 1:] = np.array([-0.3, -0.7, 1]) * 2**32
+    skipped = np.zeros(len(x), dtype=bool)
+    norms, _ = tiles.whitened_gram(x, skipped, np.ones(3), centre, transform, np.inf, np.array([3]))
+    expected = ((PRECISE.array(x) - PRECISE.array(centre)) @ PRECISE.array(transform[3, 1:])).astype(float)
+    assert np.sqrt(norms) == pytest.approx(np.abs(expected), rel=2.0**-51, abs=2.0**-66)
 
 
 @pytest.mark.parametrize("tiny_rows", [slice(10, 100), slice(300, 400)])
