@@ -144,9 +144,13 @@ def _judge(sampler: Sampler, trials: int, events: Sequence[Event], delta: float,
             totals += [event.bins.count(outputs) for outputs in batch]
             if sampler.drawn <= stop_plotting or not values:
                 values.append(np.array([event.bins.statistic(outputs) for outputs in batch]))
+    plots = [
+        histogram(event.bins.statistic.name, event.holds_for, *np.hstack(values))
+        for event, values in zip(events, plotted, strict=True)
+    ]
     return [
-        _witness(events[0], "x", counts[0], histogram(events[0], *np.hstack(plotted[0])), delta, risk),
-        _witness(events[1], "x_prime", counts[1][::-1], histogram(events[1], *np.hstack(plotted[1])), delta, risk),
+        _witness(events[0], "x", counts[0], plots[0], delta, risk),
+        _witness(events[1], "x_prime", counts[1][::-1], plots[1], delta, risk),
     ]
 
 

@@ -1,11 +1,11 @@
 """A statistic's distribution on both inputs, in even bins, for plots."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from privmean.audits.arrays import Floats
-from privmean.audits.blackbox.events import Event
+from privmean.audits.arrays import Bools, Floats
 
 _BARS = 48
 _TRIMMED_SHARE = 0.001
@@ -23,16 +23,16 @@ class Histogram:
     """Whether most of a bar's outputs lie in the witnessing event."""
 
 
-def histogram(event: Event, first: Floats, second: Floats) -> Histogram:
-    """The histogram of these values of the event's statistic."""
+def histogram(statistic: str, holds_for: Callable[[Floats], Bools], first: Floats, second: Floats) -> Histogram:
+    """The histogram of these values of a statistic, where `holds_for` says which lie in the event."""
     both = np.concatenate([first, second])
     centres = _centres(np.sort(both[np.isfinite(both)]))
     bars = np.where(np.isnan(both), len(centres), np.searchsorted(centres[:-1] + np.diff(centres / 2), both))
     on_x, on_x_prime, in_event = (
-        np.bincount(part, minlength=len(centres) + 1) for part in (*np.split(bars, 2), bars[event.holds_for(both)])
+        np.bincount(part, minlength=len(centres) + 1) for part in (*np.split(bars, 2), bars[holds_for(both)])
     )
     return Histogram(
-        event.bins.statistic.name,
+        statistic,
         centres.tolist(),
         (on_x / len(first)).tolist(),
         (on_x_prime / len(second)).tolist(),

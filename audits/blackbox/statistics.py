@@ -39,7 +39,7 @@ def learn_statistics(first: Floats, second: Floats, low_bits: bool) -> list[Stat
     if low_bits:
         for column in np.flatnonzero(~is_discrete).tolist():
             statistics.append(
-                Statistic(f"the power of 2 of the lowest set bit of {names[column]}", partial(_lowest_bit, column))
+                Statistic(f"the power of 2 of the lowest set bit of {names[column]}", partial(lowest_bit, column))
             )
             statistics.append(Statistic(f"the last 8 bits of {names[column]}", partial(_last_byte, column)))
     if width > 1 and (is_discrete.any() or np.isnan(both).any()):
@@ -53,6 +53,14 @@ def learn_statistics(first: Floats, second: Floats, low_bits: bool) -> list[Stat
 def log_count_ratio(first: Ints, second: Ints) -> Floats:
     """An estimate of the privacy loss of each cell, shrunk towards 0 where counts are small."""
     return np.log((first + _PRIOR_COUNT) / (second + _PRIOR_COUNT))
+
+
+def row_hashes(outputs: Floats) -> NDArray[np.uint64]:
+    """One number for each row, which equal rows share. All NaNs count as equal."""
+    multipliers = np.random.default_rng(0).integers(2**63, size=outputs.shape[1], dtype=np.uint64) | np.uint64(1)
+    bits = np.where(np.isnan(outputs), np.pi, outputs).view(np.uint64)
+    mixed: NDArray[np.uint64] = (bits ^ bits >> np.uint64(32)) @ multipliers
+    return mixed
 
 
 def _has_few_values(values: Floats) -> bool:
@@ -70,7 +78,7 @@ def _significands(values: Floats) -> tuple[Ints, Ints]:
     return np.ldexp(fractions, 53).astype(np.int64), exponents.astype(np.int64) - 53
 
 
-def _lowest_bit(column: int, outputs: Floats) -> Floats:
+def lowest_bit(column: int, outputs: Floats) -> Floats:
     """A sum of floats lies on the grid of its coarser term, so this shows what the noise was added to [Mir12]."""
     digits, exponents = _significands(outputs[:, column])
     return np.where(np.isfinite(outputs[:, column]), np.log2(digits & -digits) + exponents, np.nan)
@@ -82,12 +90,9 @@ def _last_byte(column: int, outputs: Floats) -> Floats:
 
 def _pattern_statistic(first: Floats, second: Floats, is_discrete: NDArray[np.bool_]) -> Statistic:
     """Looks the discrete columns and the places of ⊥ up in a table of counts, to see what no single column shows."""
-    multipliers = np.random.default_rng(0).integers(2**63, size=len(is_discrete), dtype=np.uint64) | np.uint64(1)
 
     def hashes(outputs: Floats) -> NDArray[np.uint64]:
-        bits = np.where(np.isnan(outputs), np.pi, np.where(is_discrete, outputs, 0.0)).view(np.uint64)
-        mixed: NDArray[np.uint64] = (bits ^ bits >> np.uint64(32)) @ multipliers
-        return mixed
+        return row_hashes(np.where(is_discrete | np.isnan(outputs), outputs, 0.0))
 
     known, places = np.unique(hashes(np.vstack([first, second])), return_inverse=True)
     losses = log_count_ratio(*(np.bincount(half, minlength=len(known)) for half in np.split(places, 2)))

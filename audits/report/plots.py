@@ -1,11 +1,17 @@
 """The report's two plots, as inline SVG. Their colours come from the page's style sheet."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Sequence
 from html import escape
+from typing import TYPE_CHECKING
 
 from privmean.audits.blackbox.histogram import Histogram
-from privmean.audits.findings import Claim, Curve
+
+if TYPE_CHECKING:
+    # Findings load Numba, which a check of the user's own function should not.
+    from privmean.audits.findings import Claim, Curve
 
 _WIDTH, _HEIGHT = 480, 260
 _LEFT, _RIGHT, _TOP, _BOTTOM = 66, 456, 12, 216
