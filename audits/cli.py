@@ -1,27 +1,39 @@
 """The `privmean-audit` command."""
 
 import argparse
-import math
 import secrets
 import sys
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from difflib import get_close_matches
 from pathlib import Path
 
 from privmean.audits.blackbox.audit import SamplesError
 from privmean.audits.blackbox.sampling import OutputError
+from privmean.audits.commands import (
+    CONFIDENCE,
+    COUNT,
+    DELTA,
+    EPSILON,
+    FAILED,
+    INTERRUPTED,
+    NO_RESULT,
+    PASSED,
+    require_writable,
+)
 from privmean.audits.findings import Claim, Finding
 from privmean.audits.report import text
 from privmean.audits.report.page import to_html
 from privmean.audits.report.record import Report, to_json
+from privmean.audits.search import command as check_command
 from privmean.audits.targets import catalogue
 from privmean.audits.targets.target import Target
 from privmean.audits.targets.user import UsageError, user_target
 from privmean.fast.text import printable
 
-PASSED, FAILED, NO_RESULT, INTERRUPTED = 0, 1, 2, 130
+_SUBCOMMANDS = (check_command.register,)
 _EXAMPLE = """examples:
+  privmean-audit check mymodule:release people.csv --epsilon 1
   privmean-audit quick
   privmean-audit run ladder known --html report.html
   privmean-audit run mymodule:mechanism --x "[0]" --x-prime "[1]" --epsilon 1
@@ -87,8 +99,7 @@ def _targets(name: str, arguments: argparse.Namespace) -> list[Target]:
 def _audit_all(targets: Sequence[Target], arguments: argparse.Namespace, samples: int | None) -> list[Finding]:
     outputs = [(path, render) for path, render in ((arguments.json, to_json), (arguments.html, to_html)) if path]
     for path, _ in outputs:
-        if path.is_dir() or not path.parent.is_dir():
-            raise UsageError(f"cannot write {path}: name a file in a folder that exists")
+        require_writable(path)
     width = max(len(printable(target.name)) for target in targets)
     print(f"seed {arguments.seed}, confidence {arguments.confidence:g}")
     print(text.line("audit", width, text.COLUMNS))
@@ -105,49 +116,36 @@ def _audit_all(targets: Sequence[Target], arguments: argparse.Namespace, samples
     return findings
 
 
-def _number(wanted: str, is_valid: Callable[[float], bool], kind: type = float) -> Callable[[str], object]:
-    def parse(argument: str) -> object:
-        try:
-            value = int(argument) if argument.isdecimal() else float(argument)
-            if is_valid(value) and kind(value) == value:
-                return kind(value)
-        except (ValueError, OverflowError):
-            pass
-        raise argparse.ArgumentTypeError(f"must be {wanted}, not {argument!r}")
-
-    return parse
-
-
 def _parser() -> argparse.ArgumentParser:
-    count = _number("a whole number of at least 0", lambda value: value >= 0, int)
     parser = argparse.ArgumentParser(
         prog="privmean-audit",
         description="Estimate a mechanism's epsilon from its outputs on adjacent inputs, and check its claim.",
         epilog=_EXAMPLE,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    commands = parser.add_subparsers(required=True, metavar="{list,quick,run}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for register in _SUBCOMMANDS:
+        register(commands)
     commands.add_parser("list", help="list the built-in audits").set_defaults(command=_list)
     quick = commands.add_parser("quick", help="a short audit of the fast path; it also fails if it misses a known bug")
     quick.set_defaults(command=_quick)
-    quick.add_argument("--seed", type=count, default=0, help="default: 0")
+    quick.add_argument("--seed", type=COUNT, default=0, help="default: 0")
     run = commands.add_parser("run", help="run built-in audits, or audit your own mechanism")
     run.set_defaults(command=_run)
     run.add_argument("targets", nargs="+", metavar="TARGET", help="a name, prefix or pattern, or your module:callable")
-    run.add_argument("--seed", type=count, default=secrets.randbits(32), help="default: a fresh one, which is printed")
-    run.add_argument("--samples", type=count, help="runs per input; for a white-box audit, search steps or noise draws")
+    run.add_argument("--seed", type=COUNT, default=secrets.randbits(32), help="default: a fresh one, which is printed")
+    run.add_argument("--samples", type=COUNT, help="runs per input; for a white-box audit, search steps or noise draws")
     for command in (quick, run):
-        level = _number("between 0 and 1", lambda value: 0 < value < 1)
-        command.add_argument("--confidence", type=level, default=0.95, help="of each audit's bound (default: 0.95)")
+        command.add_argument(
+            "--confidence", type=CONFIDENCE, default=0.95, help="of each audit's bound (default: 0.95)"
+        )
         command.add_argument("--json", type=Path, metavar="FILE", help="write the findings as JSON")
         command.add_argument("--html", type=Path, metavar="FILE", help="write a self-contained report with plots")
 
     own = run.add_argument_group("your own mechanism(data, size, rng), which returns `size` outputs")
     own.add_argument("--x", metavar="INPUT", help="one input: JSON text, or a .json or .npy file")
     own.add_argument("--x-prime", metavar="INPUT", help="an adjacent input")
-    own.add_argument(
-        "--epsilon", type=_number("finite and at least 0", lambda value: 0 <= value < math.inf), help="the claim"
-    )
-    own.add_argument("--delta", type=_number("at least 0 and below 1", lambda value: 0 <= value < 1), help="default: 0")
+    own.add_argument("--epsilon", type=EPSILON, help="the claim")
+    own.add_argument("--delta", type=DELTA, help="default: 0")
     own.add_argument("--ignore-low-bits", action="store_true", help="audit the algorithm, not its floating point")
     return parser

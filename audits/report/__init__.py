@@ -1,1 +1,1 @@
-"""Findings as text, JSON and HTML."""
+"""Findings and verdicts as text, JSON and HTML."""

@@ -1,0 +1,1 @@
+"""The tables that a function is tried on."""

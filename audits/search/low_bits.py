@@ -1,0 +1,38 @@
+"""The search for a leak in the lowest set bit of an output [Mir12], which is kept apart from the main one."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from privmean.audits.search.bench import FIRST_RUNS, WORTH_MORE_RUNS, Bench
+from privmean.audits.search.inputs.tables import Pair
+from privmean.audits.search.outputs.comparison import Comparison, compare, distance_from_zero
+from privmean.audits.search.ranking import best
+from privmean.audits.search.running import Stalled
+from privmean.audits.search.trials import Risks, Trial
+
+_ROUNDS = ((FIRST_RUNS, 8), (36, 3), (108, 1))
+"""The runs that each pair gets, and how many pairs then go on."""
+
+
+def low_bit_leak(bench: Bench, risks: Risks, finalists: Sequence[Pair]) -> Trial | None:
+    """A trial that refutes the claim by it, if one does."""
+
+    def nearness(pair: Pair) -> float:
+        return min(distance_from_zero(bench.samples[table]) for table in pair.tables)
+
+    near = {pair: distance for pair in bench.comparisons if (distance := nearness(pair)) < 2}
+    pairs = [*finalists, *best(bench.comparisons, near, 12), *sorted(near, key=near.__getitem__)[:12]]
+    leads: dict[Pair, Comparison] = {}
+    with suppress(Stalled):
+        for runs, count in _ROUNDS:
+            for pair in pairs:
+                bench.allowance.check()
+                x, x_prime = (bench.sample(table, runs) for table in pair.tables)
+                leads[pair] = compare(x, x_prime, bench.claim.epsilon, bench.claim.delta, low_bits=True)
+            pairs = sorted(dict.fromkeys(pairs), key=lambda pair: -leads[pair].score("excess"))[:count]
+        if pairs and leads[pairs[0]].score("excess") >= WORTH_MORE_RUNS:
+            trial = bench.trial(pairs[0], leads[pairs[0]], "excess", risks.next())
+            if bench.conduct(trial, leads[pairs[0]].runs):
+                bench.round_off(trial, 0.3)
+                return trial
+    return None

@@ -1,0 +1,285 @@
+"""Anything that a function returns, raises or says, as named numbers.
+
+A name that ends with "?" is a fact, such as "y is None?". It counts as 1 where it holds and 0 elsewhere. Any other name
+is a finite number, such as "y['age']", and is NaN in the runs that lack it. A user's text enters a name only by `repr`.
+"""
+
+import dataclasses
+import datetime
+import enum
+import itertools
+import math
+import numbers
+import re
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from privmean.audits.arrays import Floats
+
+_MOST_ITEMS, _MOST_FACTS, _DEEPEST, _LONGEST_QUOTE, _MOST_WORDS = 4096, 256, 8, 120, 64
+_NUMBER = re.compile(r"(?<![\w.])[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?!\w)")
+
+
+def is_fact(name: str) -> bool:
+    return name.endswith("?")
+
+
+def kind_of(name: str) -> str:
+    """All numbers are of one kind, and so are the facts that differ only in a key, a place or a text."""
+    return re.sub(r"\[.*\]|['\"\d].*", "", name) if is_fact(name) else ""
+
+
+class Outcome:
+    """What one run did."""
+
+    __slots__ = ("names", "values")
+
+    def __init__(self) -> None:
+        self.names: list[str] = []
+        self.values: list[float] = []
+
+    def fact(self, text: str, holds: bool = True) -> None:
+        self.names.append(text + "?")
+        self.values.append(holds)
+
+    def number(self, name: str, value: float) -> None:
+        if math.isfinite(value):
+            self.names.append(name)
+            self.values.append(value)
+        else:
+            self.fact(f"{name} is {value}")
+
+    def text(self, name: str, text: str) -> None:
+        """The numbers in a text are read as numbers, so that "mean: 3.2" can be compared with "mean: 3.3"."""
+        found = _NUMBER.findall(text)
+        for fact in _text_facts(name, _NUMBER.sub("#", text) if found else text, bool(found)):
+            self.fact(fact)
+        for place, digits in enumerate(found[:_MOST_ITEMS], 1):
+            self.number(f"the number in {name}" if len(found) == 1 else f"number {place} in {name}", float(digits))
+
+    def add(self, name: str, value: Any, depth: int = 0) -> None:
+        if isinstance(value, float):
+            self.number(name, value)
+        elif value is None:
+            self.fact(f"{name} is None")
+        elif isinstance(value, bool | np.bool_):
+            self.fact(f"{name} is True", bool(value))
+        elif type(value) is int:
+            self.number(name, _as_float(value))
+        elif isinstance(value, str | bytes):
+            self.text(name, str(value) if isinstance(value, str) else value.decode("latin-1"))
+        elif isinstance(value, np.ndarray):
+            self._array(name, value, depth)
+        elif isinstance(value, np.timedelta64 | np.datetime64):
+            self.add(name, value.item(), depth)
+        elif isinstance(value, numbers.Real | Decimal):
+            self.number(name, _as_float(value))
+        elif depth >= _DEEPEST:
+            self.fact(f"{name} is a {type(value).__name__}")
+        elif isinstance(value, Mapping):
+            self._mapping(name, value, depth + 1)
+        elif isinstance(value, list | tuple) and not hasattr(value, "_fields"):
+            self._sequence(name, value, depth + 1)
+        elif isinstance(value, Set):
+            self.number(f"len({name})", len(value))
+            for item in sorted(map(_key, value))[:_MOST_ITEMS]:
+                self.fact(f"{name} contains {item}")
+        else:
+            self._object(name, value, depth + 1)
+
+    def _array(self, name: str, array: Any, depth: int) -> None:
+        if not array.ndim:
+            self.add(name, array.tolist(), depth + 1)
+            return
+        flat = np.ravel(array)[:_MOST_ITEMS].tolist()
+        names = _cell_names(name, array.shape)
+        self.number(f"len({name})", len(array))
+        if array.ndim > 1:
+            self.number(f"{name}.size", array.size)
+        if array.dtype.kind in "biuf" and type(array) is np.ndarray and math.isfinite(sum(flat)):
+            self.names += names
+            self.values += flat
+        else:
+            self._items(name, names, flat, depth + 1)
+
+    def _sequence(self, name: str, items: Sequence[Any], depth: int) -> None:
+        self.number(f"len({name})", len(items))
+        self._items(name, _cell_names(name, (len(items),)), items, depth)
+
+    def _items(self, name: str, names: Sequence[str], items: Sequence[Any], depth: int) -> None:
+        for item_name, item in zip(names, items, strict=False):
+            self.add(item_name, item, depth)
+            if isinstance(item, str):
+                self.fact(f"{name} contains {_quote(item)}")
+
+    def _mapping(self, name: str, mapping: Mapping[Any, Any], depth: int) -> None:
+        """Two dicts that differ only in their order are equal, so the order is not read."""
+        self.number(f"len({name})", len(mapping))
+        for key, value in itertools.islice(mapping.items(), _MOST_ITEMS):
+            key = _key(key)
+            self.fact(f"{name} has the key {key}")
+            self.add(f"{name}[{key}]", value, depth)
+
+    def _pandas(self, name: str, table: Any, depth: int) -> None:
+        rows = [_key(label) for label in table.index[:_MOST_ITEMS].tolist()]
+        self.number(f"len({name})", len(table))
+        if type(table.index).__name__ != "RangeIndex":
+            for place, label in enumerate(rows):
+                self.fact(f"{name} has a row {label}")
+                self.number(f"the place of {name}'s row {label}", place)
+            self.fact(f"the rows of {name} are labelled {_cut(', '.join(rows))}")
+        cells = table.to_numpy(dtype=object)[:_MOST_ITEMS].T.tolist()
+        columns = [f"{name}[{_key(label)}]" for label in table.columns] if table.ndim > 1 else [name]
+        is_labelled = len(set(rows)) == len(rows)
+        for column, values in zip(columns, cells if table.ndim > 1 else [cells], strict=True):
+            self.fact(f"{column} exists")
+            names = [f"{column}[{row}]" for row in rows] if is_labelled else _cell_names(f"{column}.iloc", (len(rows),))
+            self._items(column, names, values, depth)
+
+    def _object(self, name: str, value: Any, depth: int) -> None:
+        library = type(value).__module__.partition(".")[0]
+        if hasattr(value, "iloc"):
+            self._pandas(name, value, depth)
+        elif library == "polars" and hasattr(value, "columns"):
+            self.add(name, value.lazy().collect().to_dict(as_series=False), depth)
+        elif method := _first_method(value, "to_pydict", "to_pylist", "to_list", "tolist", "toarray"):
+            self.add(name, method(), depth)
+        elif isinstance(value, complex):
+            self.add(name, [value.real, value.imag], depth)
+        elif isinstance(value, datetime.datetime) and value == value:
+            self.add(name, value.replace(tzinfo=None) - datetime.datetime(1970, 1, 1), depth)
+        elif isinstance(value, datetime.timedelta):
+            self.number(f"{name} in seconds", value.total_seconds())
+        elif isinstance(value, Iterator | Sequence) and not hasattr(value, "_fields"):
+            self._sequence(name, list(itertools.islice(value, _MOST_ITEMS)), depth)
+        elif fields := _public_fields(value):
+            self.fact(f"{name} is a {type(value).__name__}")
+            for field in fields:
+                self.add(f"{name}.{field}", getattr(value, field, None), depth)
+        else:
+            self.text(name, re.sub(" at 0x[0-9a-fA-F]+", "", repr(value)))
+
+
+@dataclasses.dataclass(frozen=True)
+class Sample:
+    """Many runs on one table, with a row for each run and a column for each name."""
+
+    places: dict[str, int]
+    values: Floats
+
+    @classmethod
+    def of(cls, outcomes: Sequence[Outcome], wanted: Iterable[str] | None = None) -> "Sample":
+        """With no `wanted`, the commonest names are kept: a random text would bring a new one in each run."""
+        layouts: dict[tuple[str, ...], list[int]] = {}
+        for run, outcome in enumerate(outcomes):
+            layouts.setdefault(tuple(outcome.names), []).append(run)
+        if wanted is None:
+            counts: Counter[str] = Counter()
+            for layout, runs in layouts.items():
+                counts.update(dict.fromkeys(layout, len(runs)))
+            wanted = _kept(counts)
+        places = {name: place for place, name in enumerate(wanted)}
+        # The last column takes the names that are not kept.
+        values = np.tile(_absent([*places, ""]), (len(outcomes), 1))
+        for layout, runs in layouts.items():
+            columns = np.array([places.get(name, -1) for name in layout], dtype=np.intp)
+            values[np.array(runs)[:, None], columns] = [outcomes[run].values for run in runs]
+        return cls(places, values[:, :-1])
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @classmethod
+    def joined(cls, samples: Sequence["Sample"]) -> "Sample":
+        names = list(dict.fromkeys(name for sample in samples for name in sample.places))
+        values = np.vstack([sample.select(names) for sample in samples])
+        whole = cls({name: place for place, name in enumerate(names)}, values)
+        if len(names) <= _MOST_FACTS:
+            return whole
+        names = _kept(Counter(dict(zip(names, (np.nan_to_num(values) != 0).sum(axis=0).tolist(), strict=True))))
+        return cls({name: place for place, name in enumerate(names)}, whole.select(names))
+
+    def drifting(self) -> set[str]:
+        """The numbers that only ever rise or only ever fall, as a clock, a counter or a remaining budget does."""
+        with np.errstate(all="ignore"):
+            steps = np.diff(self.values, axis=0)
+        is_drifting = np.abs(np.sign(steps).sum(axis=0)) == len(steps)
+        return {name for name, place in self.places.items() if is_drifting[place]}
+
+    def without(self, names: Set[str]) -> "Sample":
+        kept = [name for name in self.places if name not in names]
+        if len(kept) in (0, len(self.places)):
+            return self
+        return Sample({name: place for place, name in enumerate(kept)}, self.select(kept))
+
+    def select(self, names: Sequence[str]) -> Floats:
+        places = np.array([self.places.get(name, -1) for name in names], dtype=np.intp)
+        if (places >= 0).all():
+            return self.values[:, places]
+        values = np.tile(_absent(names), (len(self), 1))
+        values[:, places >= 0] = self.values[:, places[places >= 0]]
+        return values
+
+
+def _absent(names: Sequence[str]) -> Floats:
+    return np.array([0.0 if is_fact(name) else np.nan for name in names])
+
+
+def _kept(counts: Counter[str]) -> list[str]:
+    ranked = [name for name, _ in counts.most_common()]
+    kept = {*[*filter(is_fact, ranked)][:_MOST_FACTS], *[*itertools.filterfalse(is_fact, ranked)][:_MOST_ITEMS]}
+    return [name for name in counts if name in kept]
+
+
+@lru_cache(256)
+def _cell_names(name: str, shape: tuple[int, ...]) -> list[str]:
+    places = itertools.product(*(range(min(length, _MOST_ITEMS)) for length in shape))
+    return [f"{name}[{', '.join(map(str, place))}]" for place in itertools.islice(places, _MOST_ITEMS)]
+
+
+@lru_cache(1024)
+def _text_facts(name: str, template: str, has_numbers: bool) -> list[str]:
+    words = list(dict.fromkeys(re.findall(r"\w+", template)))[:_MOST_WORDS]
+    whole = f"{name} {'has the form' if has_numbers else 'is'} {_quote(template)}"
+    return [whole, *(f"{name} has the word {_quote(word)}" for word in words if len(words) > 1)]
+
+
+def _key(key: object) -> str:
+    return _cut(repr(key.item() if isinstance(key, np.generic) else key))
+
+
+def _quote(text: str) -> str:
+    return _cut(repr(str(text)))
+
+
+def _cut(text: str) -> str:
+    if len(text) <= _LONGEST_QUOTE:
+        return text
+    return f"{text[:_LONGEST_QUOTE]}… (checksum {zlib.crc32(text.encode(errors='replace')):08x})"
+
+
+def _as_float(value: Any) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+
+
+def _first_method(value: object, *names: str) -> Any:
+    return next((getattr(value, name) for name in names if hasattr(value, name)), None)
+
+
+def _public_fields(value: Any) -> list[str]:
+    if isinstance(value, enum.Enum) or type(value).__module__.startswith("pandas"):
+        return []
+    if dataclasses.is_dataclass(value):
+        fields: Iterable[str] = [field.name for field in dataclasses.fields(value)]
+    else:
+        fields = getattr(value, "_fields", None) or getattr(value, "__dict__", None) or getattr(value, "__slots__", ())
+    return [field for field in fields if not field.startswith("_")]

@@ -1,0 +1,37 @@
+"""Which pairs look best."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+
+from privmean.audits.search.bench import WORTH_MORE_RUNS, Bench
+from privmean.audits.search.inputs.tables import Pair
+from privmean.audits.search.outputs.comparison import GOALS, Comparison, Goal
+
+
+def best(comparisons: Mapping[Pair, Comparison], pairs: Iterable[Pair], count: int) -> list[Pair]:
+    """By each goal in turn, since a rare leak and a common one look nothing alike."""
+    known = {pair: comparisons[pair] for pair in pairs if pair in comparisons}
+    rankings = [sorted(known, key=lambda pair: -known[pair].score(goal)) for goal in GOALS[::-1]]
+    odd = sorted((pair for pair in known if known[pair].oddity > 0), key=lambda pair: -known[pair].oddity)
+    wide = sorted((pair for pair in known if known[pair].widening > 1), key=lambda pair: -known[pair].widening)
+    in_turn = itertools.chain.from_iterable(itertools.zip_longest(*rankings, wide, odd))
+    return list(dict.fromkeys(pair for pair in in_turn if pair is not None))[:count]
+
+
+def favourites(bench: Bench, pairs: Iterable[Pair]) -> list[Pair]:
+    """The pair for the last trial, and its rivals."""
+    known = {pair: comparison for pair in pairs if (comparison := bench.comparisons.get(pair)) and comparison.leads}
+    # With δ > 0 the noise may be Gaussian, and then the pair that moves the output most is the worst.
+    goal: Goal = "separation" if bench.claim.delta else "ratio"
+    steady = sorted(known, key=lambda pair: -_cautious(known[pair], goal))[:2]
+    suspects = [pair for pair in known if known[pair].score("excess") >= WORTH_MORE_RUNS]
+    suspects = sorted(suspects, key=lambda pair: -known[pair].runs * known[pair].score("excess"))[:1]
+    return list(dict.fromkeys([*suspects, *steady]))
+
+
+def _cautious(comparison: Comparison, goal: Goal) -> float:
+    """A score that few runs cannot win by luck."""
+    margin = 2 / math.sqrt(comparison.runs)
+    score = comparison.score(goal)
+    return score - margin if goal == "separation" else math.log(max(score, 1e-9)) - 5 * margin

@@ -1,0 +1,71 @@
+"""Counting a verdict's event again, and the snippet that does so."""
+
+import math
+import re
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from privmean.audits.search.inputs.columns import Cells
+from privmean.audits.search.inputs.containers import Container, container_of
+from privmean.audits.search.outputs.events import Event
+from privmean.audits.search.outputs.outcomes import Sample
+from privmean.audits.search.running import Allowance, Runner
+
+_BATCH = 512
+_MOST_WRITTEN_CELLS = 200_000
+
+
+def replay(
+    f: Callable[[Any], object], x: Any, x_prime: Any, event: Event | Mapping[str, Any], *, runs: int = 1000
+) -> tuple[int, int]:
+    """How often the event holds in so many runs of `f` on x, and on x′. Use it to see whether a fix worked."""
+    event = event if isinstance(event, Event) else Event.from_dict(event)
+    try:
+        copy = container_of(x_prime).copy
+    except ValueError:
+        copy = container_of(x).copy
+    runner = Runner(f, copy, Allowance(math.inf, math.inf), np.random.default_rng())
+    hits = [0, 0]
+    for done in range(0, runs, _BATCH):
+        for side, outcomes in enumerate(runner.rounds([x, x_prime], min(runs - done, _BATCH))):
+            hits[side] += int(event(Sample.of(outcomes, event.statistic.names)).sum())
+    return hits[0], hits[1]
+
+
+def snippet(
+    f: object, container: Container, cells: Sequence[Sequence[Cells]], event: Event, hits: Sequence[int], runs: int
+) -> str:
+    if len(cells[1]) * len(cells[1][0]) <= _MOST_WRITTEN_CELLS:
+        tables = [f"{name} = {container.source(own)}" for name, own in zip(("x", "x_prime"), cells, strict=True)]
+    else:
+        tables = ["x, x_prime = verdict.pair  # They are too large to write out."]
+    fields = "".join(f"    {name!r}: {value!r},\n" for name, value in event.to_dict().items())
+    body = "\n".join(
+        [
+            *tables,
+            f"event = {{\n{fields}}}",
+            f"print(audits.replay(f, x, x_prime, event, runs={runs}))  # About ({hits[0]}, {hits[1]}).",
+        ]
+    )
+    needs = {
+        r"\b(inf|nan)\b": "from math import inf, nan",
+        r"\bdatetime\.": "import datetime",
+        r"\bDecimal\(": "from decimal import Decimal",
+        r"\bnp\.": "import numpy as np",
+        r"\bpd\.": "import pandas as pd",
+        r"\bpl\.": "import polars as pl",
+        r"\bpa\.": "import pyarrow as pa",
+    }
+    imports = [line for pattern, line in needs.items() if re.search(pattern, body)]
+    return "\n".join([*imports, "from privmean import audits", _import_of(f), "", body]) + "\n"
+
+
+def _import_of(f: object) -> str:
+    module, name = getattr(f, "__module__", None) or "", getattr(f, "__qualname__", "")
+    is_importable = module != "__main__" and all(map(str.isidentifier, [*module.split("."), name]))
+    if is_importable and getattr(sys.modules.get(module), name, None) is f:
+        return f"from {module} import {name} as f"
+    return "# f is the function that was checked."

@@ -1,0 +1,67 @@
+"""What `audits.check` catches in the zoo with no hints, and how often it accuses a mechanism that is exactly sound.
+
+Run `python -m tests.benchmarks.check_zoo` for the zoo, which takes about ten CPU minutes, and add
+`--false-alarms 100` for the second. Seconds are CPU seconds, so a busy machine does not change the result.
+"""
+
+import argparse
+import fnmatch
+import time
+from unittest import mock
+
+from privmean.audits.search import running
+from tests.audits.search.unseen_zoo import UNSEEN
+from tests.audits.search.zoo import ZOO
+
+
+def hunt(zoo, seed, seconds):
+    right = {True: [], False: []}
+    for name, animal in zoo.items():
+        verdict = animal.check(seed, seconds=seconds, progress=False)
+        right[animal.is_broken].append(verdict.violated == animal.is_broken)
+        result = ["passed", "ACCUSED", "MISSED", "caught"][2 * animal.is_broken + verdict.violated]
+        print(
+            f"{name:44} {result:8} ε ≥ {verdict.epsilon_lower:4.2f} {verdict.seconds:5.1f} s {verdict.runs:9,} runs "
+            f"{verdict.pairs_tried:4} pairs  {verdict.witness and verdict.witness.event!s:.70}",
+            flush=True,
+        )
+    print(
+        f"caught {sum(right[True])} of {len(right[True])}; accused {right[False].count(False)} of {len(right[False])}"
+    )
+
+
+def false_alarms(zoo, checks, runs, confidence):
+    for name, animal in zoo.items():
+        if name.startswith("exact_") and not animal.is_broken:
+            options = {"seconds": None, "max_runs": runs, "confidence": confidence, "progress": False}
+            alarms = sum(animal.check(seed, **options).violated for seed in range(checks))
+            print(f"{name:44} {alarms} false alarms in {checks} checks at {confidence:g}", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("patterns", nargs="*", default=["*"], help="names of mechanisms")
+    parser.add_argument("--only", choices=["broken", "sound"])
+    parser.add_argument("--unseen", action="store_true", help="only those written after the search")
+    parser.add_argument("--seconds", type=float, default=20)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--false-alarms", type=int, metavar="CHECKS", help="for each mechanism exactly at its claim")
+    parser.add_argument("--runs", type=int, default=10_000, help="in each of those checks")
+    parser.add_argument("--confidence", type=float, default=0.95, help="of each of those checks")
+    arguments = parser.parse_args()
+    for whole in (UNSEEN,) if arguments.unseen else (ZOO, UNSEEN):
+        zoo = {
+            name: animal
+            for name, animal in whole.items()
+            if any(fnmatch.fnmatch(name, pattern) for pattern in arguments.patterns)
+            and arguments.only in (None, "broken" if animal.is_broken else "sound")
+        }
+        if arguments.false_alarms:
+            false_alarms(zoo, arguments.false_alarms, arguments.runs, arguments.confidence)
+        elif zoo:
+            with mock.patch.object(running, "clock", time.process_time):
+                hunt(zoo, arguments.seed, arguments.seconds)
+
+
+if __name__ == "__main__":
+    main()
