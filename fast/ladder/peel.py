@@ -10,7 +10,7 @@ from privmean.fast.ladder.pool import Pool
 from privmean.fast.numerics.arrays import Floats, Ints
 from privmean.fast.numerics.candidates import split_largest
 from privmean.fast.numerics.frame import Frame
-from privmean.fast.numerics.moments import Moments
+from privmean.fast.numerics.moments import Moments, wide_moments
 from privmean.fast.numerics.precision import leverage_error, summation_error
 from privmean.fast.tables.table import Table
 
@@ -94,9 +94,16 @@ class Peel:
 
         The rows that a cascade will expose next are those whose leverage its last removals raised most.
         """
+        others, first = None, len(self._order)
         while len(self._order) < self._limit:
-            frame = Frame(self._kept_moments())
-            is_above = frame.leverage_bounds(self.pool.members.rows[suspects]) * self._depth >= frame.looseness
+            # Summing the other members apart pays only in a long cascade.
+            if others is None and len(self._order) >= first + _SUSPECTS // 8:
+                weights = np.ones(len(self.pool.members))
+                weights[self._order] = weights[suspects] = 0.0
+                others = self.pool.moments(weights)
+            rows = self.pool.members.rows[suspects]
+            frame = Frame(self._kept_moments() if others is None else others + wide_moments(rows))
+            is_above = frame.leverage_bounds(rows) * self._depth >= frame.looseness
             if not is_above.any():
                 return
             self._remove_at_this_depth(suspects[is_above])

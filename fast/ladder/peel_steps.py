@@ -36,15 +36,16 @@ def _downdate(inverse: Floats, vectors: Floats, lengths: Floats, index: int, mas
 
 
 @summing_kernel
-def _largest_row_sum(matrix: Floats) -> float:
-    """Gershgorin's bound on the largest eigenvalue."""
-    largest = 0.0
+def _eigenvalue_bound(matrix: Floats) -> float:
+    """On the largest: the lesser of Gershgorin's, and 1 plus the Frobenius norm of the difference from the identity."""
+    largest_sum = squares = 0.0
     for a in range(len(matrix)):
         total = 0.0
         for b in range(len(matrix)):
             total += abs(matrix[a, b])
-        largest = max(largest, total)
-    return largest
+            squares += (matrix[a, b] - (a == b)) ** 2
+        largest_sum = max(largest_sum, total)
+    return min(largest_sum, 1 + float(np.sqrt(squares)))
 
 
 @kernel
@@ -112,7 +113,7 @@ def peel_steps(
                 _downdate(inverse, vectors, lengths, count + k, pending_blur[k], products)
                 pending_blur[k] = 0.0
         staleness += 2 * leverage
-        growth = _largest_row_sum(inverse)
+        growth = _eigenvalue_bound(inverse)
         if growth > MAX_GROWTH:
             return step + 1, depth, False
     return len(order), depth, False

@@ -17,7 +17,7 @@ class Pool:
 
     def __init__(self, table: Table, size: int, most_outliers: int) -> None:
         self._table = table
-        self._size = size
+        self._size, self._most_outliers = size, most_outliers
         summary = summarise(table, most_outliers, np.empty(0, dtype=np.int64))
         self.missing = summary.missing
         self.members = summary.outliers.highest_first()
@@ -81,7 +81,7 @@ class Pool:
             self.bulk -= taken
             return
         # Subtraction would cancel the digits that some direction needs, so sum what is left afresh.
-        summary = summarise(self._table, self._size, self._member_indices())
+        summary = summarise(self._table, max(self._size, self._most_outliers), self._member_indices())
         self.passes += 1
         self.members += summary.outliers.highest_first()
         self.bulk, self._share_left, self._is_bulk_fresh = summary.bulk, 1.0, True

@@ -29,6 +29,8 @@ class Moments:
 
     def sums_at(self, exponents: Ints) -> Floats:
         """The same matrix with the columns in other units."""
+        if np.array_equal(exponents, self.exponents):
+            return self.sums
         shifts = np.concatenate([[0], self.exponents - exponents]).astype(np.int32)
         sums: Floats = np.ldexp(self.sums, shifts[:, None] + shifts)
         return sums

@@ -22,8 +22,9 @@ _GOLDEN_RATIO = (5**0.5 - 1) / 2
 _PILOT_TRIM = 64.0
 _PILOT_REFITS = 3
 _PILOT_RIDGE = 2.0**-42
-# A ridge that makes up less than this of every direction hides nothing that a finer pilot would see.
-_HARMLESS_RIDGE_SHARE = 2.0**-6
+# Below the first share of every direction, the ridge hides nothing that a finer pilot would see. Above the second in
+# some direction, only the finer pilot is worth a try.
+_HARMLESS_RIDGE_SHARE, _HOPELESS_RIDGE_SHARE = 2.0**-6, 0.99
 _GROSS_NORM_PER_COLUMN = 16.0
 _MAX_CANCELLATION = 8.0
 # Whitening by this sends any non-zero value in a column that the pilot saw as zero far beyond the gross norm.
@@ -61,14 +62,15 @@ def summarise(table: Blocks, max_outliers: int, skipped: Ints) -> Summary:
 def summarise_block(max_outliers: int, skipped: Ints, block: Floats, first_row: int) -> Summary:
     is_skipped = block_mask(skipped, first_row, len(block))
     gross_norm = _GROSS_NORM_PER_COLUMN * (block.shape[1] + 1)
-    for pilot in _pilots(block):
+    # Skipped rows are the farthest, and in a pilot they would go on hiding the next ones.
+    for pilot in _pilots(block[~is_skipped] if is_skipped.any() else block):
         norms, gram = tiles.whitened_gram(
             block, is_skipped, scales_of(pilot.exponents), pilot.centre, pilot.transform, gross_norm, pilot.precise
         )
         if bulk := _certified_moments(gram, pilot, len(block)):
             break
     is_missing, is_gross = norms == tiles.MISSING, norms > gross_norm
-    bulk = bulk or wide_moments(block, 1.0 - (is_skipped | is_missing | is_gross))
+    bulk = bulk or wide_moments(block[~(is_skipped | is_missing | is_gross)])
     gross = np.flatnonzero(is_gross & ~is_skipped)
     rows = block[gross]
     # Norms that overflowed are ranked by their rows' magnitudes.
@@ -94,8 +96,9 @@ def _with_few_outliers(summary: Summary, max_outliers: int) -> Summary:
 def _pilots(block: Floats) -> Iterator[_Pilot]:
     """The pilots to try, cheapest first."""
     pilot = _fit_pilot(block)
-    yield pilot
-    if pilot.ridge_share > _HARMLESS_RIDGE_SHARE:
+    if pilot.ridge_share < _HOPELESS_RIDGE_SHARE:
+        yield pilot
+    if not pilot.ridge_share < _HARMLESS_RIDGE_SHARE:
         yield _refined(pilot)
 
 

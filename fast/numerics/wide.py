@@ -134,7 +134,8 @@ def gram(rows: Floats, weights: Floats, scales: Floats) -> Floats:
     """The wide Σ weight·v·vᵀ with v = (1, scales·row). A row of weight 0 may hold anything."""
     size = rows.shape[1] + 1
     total = np.zeros((2, size, size))
-    tile = np.empty((size, _SUM_TILE))
+    # Not a power of two, so that the tile's rows do not compete for the same cache lines.
+    tile = np.empty((size, min(len(rows), _SUM_TILE) + 8))
     weighted_high, weighted_low = np.empty(_SUM_TILE), np.empty(_SUM_TILE)
     high, low = np.empty(_SUM_TILE), np.empty(_SUM_TILE)
     for start in range(0, len(rows), _SUM_TILE):
@@ -156,13 +157,11 @@ def gram(rows: Floats, weights: Floats, scales: Floats) -> Floats:
                 for j in range(count):
                     high[j] = weighted_high[j] * other[j]
                     low[j] = fma(weighted_low[j], other[j], fma(weighted_high[j], other[j], -high[j]))
-                for j in range(count, padded):
-                    high[j] = low[j] = 0.0
                 # Adding in a tree keeps the worst-case error logarithmic in the tile's length.
                 half = padded // 2
                 while half:
                     # Unsigned places need no check for a negative index, so the loop vectorises.
-                    for j in range(half):
+                    for j in range(min(half, count - half)):
                         lower, upper = np.uint64(j), np.uint64(j + half)
                         high[lower], error = two_sum(high[lower], high[upper])
                         low[lower] += low[upper] + error

@@ -9,6 +9,7 @@ from privmean.fast.ladder.pool import Pool
 from privmean.fast.numerics import precision, summary, tiles
 from privmean.fast.numerics.blocks import frozen
 from privmean.fast.numerics.moments import wide_moments
+from privmean.fast.tables import threads
 from tests.numerics import exact
 from tests.numerics.exact import PRECISE, loewner_error, matrix_of, precise_rows, summation_bound
 from tests.numerics.hostile import hostile_tables, in_blocks
@@ -80,6 +81,26 @@ def test_summary_on_and_beside_a_tile(n):
     assert summary_error(x) <= 1
 
 
+@pytest.fixture
+def _pilots_see_skipped_rows(monkeypatch):
+    """The certificate must hold however bad a pilot is, and this lets a test make one as bad as it likes."""
+    summarise_block, pilots = summary.summarise_block, summary._pilots
+
+    def with_whole_block(max_outliers, skipped, block, first_row):
+        monkeypatch.setattr(summary, "_pilots", lambda _: pilots(block))
+        return summarise_block(max_outliers, skipped, block, first_row)
+
+    monkeypatch.setattr(summary, "summarise_block", with_whole_block)
+    monkeypatch.setattr(threads, "usable_cores", lambda: 1)
+
+
+def test_skipped_rows_do_not_hide_the_next_outliers():
+    x = np.random.default_rng(0).normal(size=(200, 1))
+    x[:120] *= 1e9
+    x[120] = 1e6
+    assert summary.summarise(in_blocks(x), 8, np.arange(120)).outliers.indices.tolist() == [120]
+
+
 def collinear(size):
     x = np.random.default_rng(1).normal(size=(200, 3))
     x[:, 2] = x[:, 0] + x[:, 1] + x[:, 2] / size
@@ -101,6 +122,7 @@ def pilot_off_centre(size):
 @pytest.mark.parametrize(
     ("family", "switch"), [(collinear, 4.75e5), (pilot_far_too_wide, 22.2), (pilot_off_centre, 3.78)]
 )
+@pytest.mark.usefixtures("_pilots_see_skipped_rows")
 def test_both_sides_of_the_switch_from_plain_float64(family, switch, monkeypatch):
     """Real errors are far below the worst case, so a looser certificate would show only in where the switch lies."""
     fallbacks = []
@@ -147,6 +169,7 @@ def test_a_precise_coordinate_is_rounded_only_once():
 
 
 @pytest.mark.parametrize("tiny_rows", [slice(10, 100), slice(300, 400)])
+@pytest.mark.usefixtures("_pilots_see_skipped_rows")
 def test_skipped_rows_do_not_set_a_unit_in_which_the_rest_underflows(tiny_rows):
     x = np.zeros((400, 1))
     x[tiny_rows], x[1], x[2] = 1e-200, 1.0, -1.0
