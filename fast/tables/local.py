@@ -63,8 +63,8 @@ class LocalTable(Table):
     def held(self) -> "LocalTable":
         """The same table, read once on first use and then kept in memory."""
         step = block_rows(self.d)
-        pieces = (self.read(start, min(start + step, self.n)) for start in range(0, self.n, step))
-        table = Once(lambda: held_table(pieces, self.d))
+        starts = range(0, self.n, step)
+        table = Once(lambda: held_table((self.read(start, min(start + step, self.n)) for start in starts), self.d))
         return replace(self, read=lambda start, stop: table().read(start, stop))
 
 

@@ -8,20 +8,16 @@ The Parquet file has one row group, the worst case for a streaming reader.
 """
 
 import argparse
-import json
-import os
-import resource
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 
+from tests.benchmarks.processes import MB, run
+
 COLUMNS = 10
 CHUNK_ROWS = 2**18
-MB = 2**20
 TRUE_MEAN = np.arange(COLUMNS) * 100.0
 
 
@@ -40,29 +36,11 @@ def write_files(folder, n):
     return folder / "rows.npy", folder / "rows.parquet"
 
 
-def peak_resident_mb():
-    # Unlike getrusage, this does not inherit the parent's peak.
-    status = dict(line.split(":") for line in Path("/proc/self/status").read_text().splitlines() if "VmHWM" in line)
-    return int(status["VmHWM"].split()[0]) / 1024
-
-
 def measure(path):
     from privmean import fast
 
-    started = time.perf_counter()
     release = fast.mean(path, epsilon=1, delta=1e-6)
-    error = np.linalg.norm(release.mean - TRUE_MEAN) / np.sqrt(COLUMNS / release.n)
-    print(json.dumps({"seconds": time.perf_counter() - started, "peak": peak_resident_mb(), "error": error}))
-
-
-def run_capped(cap_mb, program, path):
-    def limit():
-        resource.setrlimit(resource.RLIMIT_DATA, (cap_mb * MB, cap_mb * MB))
-
-    # The cap counts reserved memory as well. Idle BLAS threads and Arrow's own allocator reserve much and use little.
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
-    command = [sys.executable, "-c", program, str(path)]
-    return subprocess.run(command, preexec_fn=limit, env=environment, capture_output=True, text=True)
+    print(np.linalg.norm(release.mean - TRUE_MEAN) / np.sqrt(COLUMNS / release.n))
 
 
 def main():
@@ -74,20 +52,19 @@ def main():
     n = int(arguments.times * arguments.cap_mb * MB / (8 * COLUMNS))
     with tempfile.TemporaryDirectory(dir=arguments.folder) as folder:
         paths = write_files(Path(folder), n)
-        control = run_capped(arguments.cap_mb, "import numpy, sys; numpy.load(sys.argv[1])", paths[0])
-        if "MemoryError" not in control.stderr:
+        control = run("import numpy; numpy.load(sys.argv[1])", paths[0], cap_mb=arguments.cap_mb)
+        if "MemoryError" not in "".join(control.errors):
             sys.exit("the cap did not stop numpy.load, so it would show nothing")
         print(f"fast.mean on {n:,} x {COLUMNS}, under a cap of {arguments.cap_mb} MB that stops numpy.load")
         print("file          size MB  size/cap  peak resident MB  seconds  distance to the true mean / sampling error")
         for path in paths:
-            program = "import sys; from tests.benchmarks.larger_than_memory import measure; measure(sys.argv[1])"
-            run = run_capped(arguments.cap_mb, program, path)
-            if run.returncode:
-                sys.exit(f"{path.name} failed:\n{run.stderr}")
-            result, size = json.loads(run.stdout), path.stat().st_size / MB
+            program = "from tests.benchmarks.larger_than_memory import measure; measure(sys.argv[1])"
+            done, size = run(program, path, cap_mb=arguments.cap_mb), path.stat().st_size / MB
+            if done.status:
+                sys.exit("\n".join([f"{path.name} failed:", *done.errors]))
             print(
-                f"{path.name:12}  {size:7,.0f}  {size / arguments.cap_mb:8.1f}  {result['peak']:16,.0f}  "
-                f"{result['seconds']:7.1f}  {result['error']:.2f}"
+                f"{path.name:12}  {size:7,.0f}  {size / arguments.cap_mb:8.1f}  {done.peak_mb:16,.0f}  "
+                f"{done.seconds:7.1f}  {float(done.output):.2f}"
             )
 
 

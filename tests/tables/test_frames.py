@@ -62,7 +62,9 @@ def test_pandas_rows_go_by_position_and_labels_become_text():
         (pd.Series([1, None]), None),
         (pd.Index([1, None], dtype=float), None),
         (pl.Series("age", [1, None]), ("age",)),
+        (pl.Series("age", [1, None], pl.Float16), ("age",)),
         (pa.array([1, None]), None),
+        (pa.array(np.ones(2, np.float16), mask=np.array([False, True])), None),
         (pa.chunked_array([[1], [None]], pa.int8()), None),
     ],
 )

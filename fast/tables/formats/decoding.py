@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 from privmean.fast.errors import InputError
 from privmean.fast.tables.formats.listener import Listener
@@ -31,14 +32,21 @@ class Text:
     def blocks(self) -> Iterator[bytes]:
         """Cut anywhere. Bytes that are not of the encoding become U+FFFD."""
         decoder = codecs.getincrementaldecoder(self.encoding)("replace")
+        is_utf8 = codecs.lookup(self.encoding).name == "utf-8"
         with self._stored.open() as (stream, position), self._listener.progress(self._stored.size, "B") as reach:
             while True:
                 block = stream.read(BLOCK_BYTES)
                 reach(position())
-                text = decoder.decode(block, not block).encode("utf-8", "replace")
+                is_as_it_is = is_utf8 and block and block.isascii() and not decoder.getstate()[0]
+                text = block if is_as_it_is else decoder.decode(block, not block).encode("utf-8", "replace")
                 yield text.translate(_SWAP_LINE_ENDS) if self._ends_with_return else text
                 if not block:
                     return
+
+    def blocks_while_any(self, *signs: bytes) -> Iterator[bytes]:
+        """For a guess that rests on these signs: the blocks up to the one after the last that holds any."""
+        found = (index + 2 for index, block in enumerate(self.blocks()) if any(sign in block for sign in signs))
+        return islice(self.blocks(), max(found, default=0))
 
 
 def _guess_encoding(start: bytes) -> str:

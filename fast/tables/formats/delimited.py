@@ -34,8 +34,7 @@ class DelimitedGrid(Grid):
         self._delimiter = file.delimiter or _guess_delimiter(_first_lines(text.blocks()), names)
         self._multiline = file.multiline
         if self._multiline is None:
-            has_quotes = any(b'"' in block for block in text.blocks())
-            self._multiline = has_quotes and _has_multiline_cells(text.blocks(), self._delimiter)
+            self._multiline = _has_multiline_cells(text.blocks_while_any(b'"'), self._delimiter)
         self.settled = {"encoding": text.encoding, "delimiter": self._delimiter, "multiline": self._multiline}
 
     def top(self) -> list[list[str]]:
@@ -48,12 +47,11 @@ class DelimitedGrid(Grid):
     def batches(self, layout: Layout, only_marked: bool = False) -> Iterator[Callable[[], Cells]]:
         # A comma that is the delimiter is inside a cell only where there are quotes.
         signs = (b".", b'"' if self._delimiter == "," else b",")
-        for records in self._records():
-            if not only_marked or any(sign in records.data for sign in signs):
-                yield partial(_cells, records, layout)
+        for records in self._records(self._text.blocks_while_any(*signs) if only_marked else None):
+            yield partial(_cells, records, layout)
 
-    def _records(self) -> Iterator[Records]:
-        return records_in(self._text.blocks(), self._delimiter, bool(self._multiline))
+    def _records(self, blocks: Iterable[bytes] | None = None) -> Iterator[Records]:
+        return records_in(blocks or self._text.blocks(), self._delimiter, bool(self._multiline))
 
 
 def _cells(records: Records, layout: Layout) -> Cells:

@@ -56,7 +56,7 @@ class Grid(ABC):
 
     @abstractmethod
     def batches(self, layout: Layout, only_marked: bool = False) -> Iterator[Callable[[], Cells]]:
-        """Jobs that any thread may run. With `only_marked`, those with no point or comma in a cell may be left out."""
+        """Jobs that any thread may run. With `only_marked`, rows with no point or comma in a cell may be left out."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """JSON Lines: an object on each line. Each line is parsed alone, and its numbers are kept as they were written."""
 
 import json
+import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import islice
@@ -20,6 +21,8 @@ from privmean.fast.tables.source import Wanted
 
 _CELLS_PER_BATCH = 2**16
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
+# No program writes a record as one of these: nothing, a comment, a code fence, or a bracket of a list around the rest.
+_NO_ROW = re.compile(r"[][]?$|//|#|```")
 _WORDS = {None: "", True: "true", False: "false"}
 
 
@@ -49,18 +52,19 @@ class JsonGrid(Grid):
             yield partial(_cells, batch, len(names))
 
     def _objects(self) -> Iterator[tuple[int, dict[str, Any] | None]]:
-        """Each line that is not blank, with its number. None stands for one that is no object."""
+        """Each row, with its number. None stands for one that is no object."""
         for records in records_in(self._text.blocks(), ",", multiline=False):
             lines = records.data[: records.edges[-1] - 1].decode().split("\n")
             for number, line in enumerate(lines, records.first_number):
-                if text := line.strip(" \t\r\ufeff\x1e"):
+                if not _NO_ROW.match(text := line.strip(" \t\r\ufeff\x1e")):
                     yield number, _object(text)
 
 
 def _object(text: str) -> dict[str, Any] | None:
     try:
-        # The objects of a JSON list that has one on each line end with commas.
-        row = _DECODER.decode(text.removesuffix(","))
+        # People leave a comma after an object, or after its last field.
+        text = text.removesuffix(",")
+        row = _DECODER.decode(text[:-2] + "}" if text.endswith(",}") else text)
     except (ValueError, RecursionError):
         return None
     return row if isinstance(row, dict) else None

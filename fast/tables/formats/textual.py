@@ -63,9 +63,9 @@ class GridSource(FileSource, StreamedSource):
         named = [k for k in candidates if self._header[k].strip()]
         check_width(min(len(named), 1))
         survey, surveyed = Survey(len(named)), deque[Parsed]()
-        batches = self._parsed(Request(tuple(named)))
-        for batch in self._within_rows(batches if others else _kept_in(surveyed, batches), Rows()):
+        for batch in self._parsed(Request(tuple(named))):
             survey.add(batch)
+            surveyed.extend(() if others else [batch])
             check_width(len(survey.numeric_columns()) or 1)
         columns = survey.numeric_columns() if survey.all.count else list(range(len(named)))
         self._note_skipped(survey, named, columns, sorted(set(candidates) - set(named)))
@@ -95,7 +95,7 @@ class GridSource(FileSource, StreamedSource):
 
     def _data(self, request: Request) -> Iterator[Parsed]:
         """The rows that count. The listener hears of them at the end of the first pass."""
-        surveyed, d = self._surveyed, len(request.values)
+        surveyed, self._surveyed, d = self._surveyed, deque(), len(request.values)
         survey, beyond, kept_span = Survey(d), Rows(), _Span()
         is_told = self._has_told or not self.listener.is_holder
         batches = (surveyed.popleft() for _ in range(len(surveyed))) if surveyed else self._parsed(request)
@@ -191,12 +191,6 @@ class _Span:
             self.stop = self.seen + len(kept) - int(kept[::-1].argmax())
         self.seen += len(kept)
         return kept
-
-
-def _kept_in(store: deque[Parsed], batches: Iterable[Parsed]) -> Iterator[Parsed]:
-    for batch in batches:
-        store.append(batch)
-        yield batch
 
 
 def _filled_in(batch: Parsed) -> Iterator[Batch]:

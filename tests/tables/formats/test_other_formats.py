@@ -123,6 +123,7 @@ def test_json_lines_are_read_one_by_one(tmp_path):
     assert_array_equal(rows, [[1, 1, NAN], [NAN, 0.12, NAN], [NAN] * 3, [NAN] * 3, [NAN, NAN, 4]])
     assert "damaged one, in 2 rows (the first is row 4)" in notes
     assert np.isnan(read(tmp_path / "x", columns=("absent",))[1]).all()
+    assert read(tmp_path / "x.json", '```json\n// Typed\n[\n{"a": 1},\n{"a": 2,}\n]\n```')[1].tolist() == [[1], [2]]
 
 
 @pytest.mark.usefixtures("each_parser")
