@@ -1,5 +1,6 @@
 """Rows of text, and their numbers. Each row is converted on its own, and a row that cannot be read is missing."""
 
+import mmap
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -85,6 +86,18 @@ class Parsed:
     @property
     def is_regular(self) -> Bools:
         return ~(self.is_ragged | self.is_empty)
+
+    def for_holding(self) -> "Parsed":
+        """With the numbers in pages of their own, which unlike the heap's leave the process once they are dropped."""
+        varied = [k for k, column in enumerate(self.values) if len(column) and column.strides != (0,)]
+        values = list(self.values)
+        if varied:
+            pages = np.frombuffer(mmap.mmap(-1, len(varied) * values[0].nbytes, access=mmap.ACCESS_COPY)).reshape(
+                len(varied), -1
+            )
+            for k, place in zip(varied, pages, strict=True):
+                place[:], values[k] = values[k], place
+        return replace(self, values=values)
 
     def only_columns(self, columns: Sequence[int]) -> "Parsed":
         names = ("values", "is_unreadable", "first_unreadable")

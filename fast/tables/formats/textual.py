@@ -65,7 +65,7 @@ class GridSource(FileSource, StreamedSource):
         survey, surveyed = Survey(len(named)), deque[Parsed]()
         for batch in self._parsed(Request(tuple(named))):
             survey.add(batch)
-            surveyed.extend(() if others else [batch])
+            surveyed.extend(() if others else [batch.for_holding()])
             check_width(len(survey.numeric_columns()) or 1)
         columns = survey.numeric_columns() if survey.all.count else list(range(len(named)))
         self._note_skipped(survey, named, columns, sorted(set(candidates) - set(named)))
