@@ -29,7 +29,7 @@ def as_table(x: object, columns: object = None, *, may_be_empty: bool = False) -
         if columns is not None:
             raise InputError("the columns of this table have been chosen already")
         return x
-    wanted = Wanted(columns_in(x, columns, "columns") or None)
+    wanted = Wanted(columns_in(x, columns, "columns") or None, may_lose_rows=may_be_empty)
     source = as_source(x, wanted)
     if source.length is not None and not may_be_empty:
         check_length(source.length)

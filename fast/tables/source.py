@@ -19,11 +19,15 @@ from privmean.fast.tables.threads import run_and_fold
 
 
 class Wanted(NamedTuple):
-    """Columns as the caller named them. `values` is None for the default ones."""
+    """Columns as the caller named them. `values` is None for the default ones.
+
+    `may_lose_rows` says that a neighbouring table may have other rows in number, so that n must not be fixed.
+    """
 
     values: tuple[Hashable, ...] | None
     by: tuple[Hashable, ...] = ()
     person: tuple[Hashable, ...] = ()
+    may_lose_rows: bool = False
 
     @property
     def named(self) -> tuple[Hashable, ...]:

@@ -32,6 +32,9 @@ class Reading:
 
 def file_source(x: str | os.PathLike[str] | File | Reading, wanted: Wanted) -> Source:
     reading = x if isinstance(x, Reading) else Reading(x if isinstance(x, File) else File(x))
+    if wanted.may_lose_rows and reading.file.rows is not None:
+        # Removing one row would bring another in from beyond the cut, and so change two.
+        raise InputError("--rows fixes a public n, so it cannot go with people, groups or add-remove neighbours")
     stored = open_stored(reading.file, reading.content)
     description, options = _KINDS.get(stored.kind, _STATISTICS)
     if unused := [name for name in given_options(reading.file) if name not in options]:

@@ -104,7 +104,7 @@ class GridSource(FileSource, StreamedSource):
             if not is_told:
                 survey.add(batch)
             yield batch
-        padding = 0 if request.keys else (self._file.rows or kept_span.seen) - kept_span.seen
+        padding = (self._file.rows or kept_span.seen) - kept_span.seen
         if not is_told:
             self._has_told = True
             self._tell(survey, request, beyond, padding, kept_span)
@@ -139,7 +139,8 @@ class GridSource(FileSource, StreamedSource):
 
     def _is_stray(self, batch: Parsed) -> Bools:
         if not self._strays:
-            return np.zeros(len(batch), np.bool_)
+            # Empty rows of a sheet come and go with the last row that is not empty.
+            return batch.is_empty & (self._wanted.may_lose_rows and not self._grid.stores_every_row)
         units, totals, footer = (self._strays[f"like {what}"].first for what in ("units", "totals", "a footer"))
         numbers = batch.row_numbers
         is_stray: Bools = batch.is_empty | (numbers == units) | (numbers == totals) | (numbers >= (footer or np.inf))
@@ -168,9 +169,10 @@ class GridSource(FileSource, StreamedSource):
         survey.note_missing_cells([str(self.fields[k].label) for k in request.values], listener)
         if padding:
             listener.note(f"added {counted(padding, 'missing row')} to reach --rows")
-        if span.first:
+        if span.first and self._strays:
             settled["skip_rows"] = survey.all.first - self._header_row - 1
-        if span.stop and (span.stop < span.seen or not self._grid.stores_every_row):
+        is_cut = span.stop < span.seen or not self._grid.stores_every_row
+        if span.stop and is_cut and not self._wanted.may_lose_rows:
             settled["rows"] = span.stop - span.first
         open_options = (name for name in ("columns", *OPTIONS) if getattr(self._file, name, None) is None)
         if guessed := {name: settled[name] for name in open_options if name in settled}:

@@ -133,7 +133,8 @@ def as_units(
 
     By default the columns are all but those of `by` and `person`. Rows with no identifier or no key are dropped.
     """
-    wanted = Wanted(columns_in(x, columns, "columns") or None, columns_in(x, by, "by"), columns_in(x, person, "person"))
+    values, groups = columns_in(x, columns, "columns") or None, columns_in(x, by, "by")
+    wanted = Wanted(values, groups, columns_in(x, person, "person"), may_lose_rows=True)
     if len(wanted.person) > 1:
         raise InputTypeError("person names one column: join the columns that identify a person into one")
     source = as_source(x, wanted)

@@ -135,8 +135,19 @@ def test_keys_and_identifiers_in_text_stay_text(tmp_path):
     keys, totals = units.key_totals([1])
     assert (keys, list(totals)) == (["007", "7", "NA"], [1, 1, 1])
     assert sorted(rows_of(units.parts(keys)[0]).tolist()) == [[1, 0, 1], [3, 1, 1], [5, 2, 1]]
-    rows = rows_of(as_units(File(path, missing="NA", rows=5), columns="x", by="zip").parts(["7", "NA"])[0])
-    assert_array_equal(rows[:, 1], [NAN, 0, 0, NAN, 0])
+    rows = rows_of(as_units(File(path, missing="NA"), columns="x", by="zip").parts(["7", "NA"])[0])
+    assert_array_equal(rows[:, 1], [NAN, 0, 0, NAN, 0, 0, NAN])
+
+
+def test_where_rows_may_be_removed_their_number_is_not_fixed(tmp_path):
+    workbook = openpyxl.Workbook()
+    workbook.active["A1"], workbook.active["A2"], workbook.active["A9"] = "x", 1, 2
+    workbook.save(path := tmp_path / "x.xlsx")
+    assert (as_table(path, "x").n, as_table(path, "x", may_be_empty=True).n) == (8, 2)
+    with pytest.raises(InputError, match="--rows fixes a public n"):
+        as_table(File(path, rows=1), may_be_empty=True)
+    with pytest.raises(InputError, match="--rows fixes a public n"):
+        as_units(File(path, rows=1), person="x")
 
 
 @pytest.mark.parametrize("columns", [None, ["a", "b"]])
