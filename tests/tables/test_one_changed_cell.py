@@ -5,6 +5,7 @@ import json
 import logging
 import random
 import warnings
+from dataclasses import replace
 from decimal import Decimal
 
 import dask
@@ -156,6 +157,7 @@ def observed(x, changed, caplog):
         caplog.clear()
         table = as_table(x, columns)
         others = np.delete(rows_of(table), changed, axis=0).tolist()
+        x = replace(x, rows=None) if isinstance(x, File) else x
         for person in (None, table.labels[0]):
             units = as_units(x, columns=table.labels[-1], by=table.labels[0], person=person)
             rows_of(units.parts(units.key_totals([1])[0])[1])
