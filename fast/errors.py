@@ -18,3 +18,7 @@ class NotCoveredError(InputError):
     def __init__(self, message: str, rows_needed: int | None = None) -> None:
         super().__init__(message)
         self.rows_needed = rows_needed
+
+
+class BudgetError(InputError):
+    """The budget cannot pay for the call, or its record cannot be trusted. No row was read, and nothing was spent."""

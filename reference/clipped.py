@@ -1,7 +1,6 @@
-"""The clipped mean's queries, Gaussian steps and last estimate, a row at a time (docs/proofs/clipped.md).
+"""The queries of version 0.1's clipped mean, which the stored test vectors describe. Today's are in ledger.py.
 
-Privacy holds for any rule that picks the next query from the earlier answers, so it is not repeated here: to check
-a run, replay its queries. Each query maps a complete row to an array of integers, and a missing row to zero.
+Each query maps a complete row to an array of integers, and a missing row to zero.
 """
 
 import math

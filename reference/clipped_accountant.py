@@ -1,4 +1,4 @@
-"""The δ that a sequence of the clipped mean's Gaussian steps earns at a given ε, at 50 digits."""
+"""The δ that a sequence of the queries in clipped.py earns at a given ε, at 50 digits."""
 
 from collections.abc import Iterable
 from fractions import Fraction

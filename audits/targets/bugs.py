@@ -10,14 +10,10 @@ from unittest.mock import patch
 import numpy as np
 
 from privmean.audits.targets.target import Bug
-from privmean.fast import front_door as mean_call
 from privmean.fast.ladder import core as ladder_core
 from privmean.fast.ladder.calibration import ACCEPT_BITS, accept_probability
-from privmean.fast.ladder.call import run_ladder
-from privmean.fast.ladder.menu import Menu
 from privmean.fast.noise.gaussian import gaussian_release
 from privmean.fast.noise.partition import FixedPartition
-from privmean.fast.noise.privacy import Privacy
 from privmean.fast.paper import call as privmean_call
 from privmean.fast.paper.accountant import Plan
 from privmean.fast.paper.calibration import tight
@@ -84,17 +80,3 @@ budget_not_split = replaced(
     lambda n, d, budget: [tight.plan(adamean_rounds(n, d, budget)[0].n, d, budget)] * 4,
 )
 tests_share_their_noise = altered(privmean_call, "laplace", lambda z: all_like_first(z) if len(z) == 4 else z)
-
-
-def _fallback_given(budget: Callable[[Menu], Privacy]) -> Bug:
-    return replaced(
-        mean_call,
-        "run_ladder",
-        lambda table, menu, *rest: replace(run_ladder(table, menu, *rest), unspent=budget(menu)),
-    )
-
-
-selection_not_charged = _fallback_given(
-    lambda menu: Privacy(menu.selection_epsilon + menu.remaining.epsilon, menu.remaining.delta)
-)
-test_not_charged = _fallback_given(lambda menu: menu.remaining)

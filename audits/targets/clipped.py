@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
@@ -15,8 +16,11 @@ from privmean.audits.targets.releases import audit_call
 from privmean.audits.targets.target import Run, Target, exact_white_box
 from privmean.audits.whitebox.cells import Cells
 from privmean.audits.whitebox.gaussians import line_cells
-from privmean.fast.clipped.ledger.ledger import Answer, Ledger
+from privmean.fast.clipped.ledger.interface import Answer
+from privmean.fast.clipped.ledger.ledger import Ledger
 from privmean.fast.clipped.ledger.queries import Query
+from privmean.fast.clipped.ledger.rows import Rows
+from privmean.fast.numerics.blocks import frozen
 
 ROWS = 2000
 CLAIM, SAMPLED_CLAIM = Claim(1.0, 1e-6), Claim(2.0, 0.01)
@@ -36,13 +40,13 @@ def hard_pairs() -> dict[str, Pair]:
     return {**cluster_pairs(ROWS), "gaussian": FixedPair("Gaussian rows", x, (-FAR,) * 3), **degenerate_pairs(ROWS)}
 
 
-def answers_of(call: Callable[..., fast.Release], x: Floats, seed: int) -> list[Answer]:
+def answers_of(call: Callable[..., fast.Release], x: Floats, seed: int) -> list[tuple[Query, Answer]]:
     """Every noisy answer that the clipped mean obtains in one real call."""
     answers, ask = [], Ledger.ask
 
-    def recording_ask(ledger: Ledger, query: Query, share: float) -> Answer:
-        answers.append(ask(ledger, query, share))
-        return answers[-1]
+    def recording_ask(ledger: Ledger, query: Query, *rest: Any) -> Answer:
+        answers.append((query, ask(ledger, query, *rest)))
+        return answers[-1][1]
 
     with patch.object(Ledger, "ask", recording_ask):
         call(x, epsilon=CLAIM.epsilon, delta=CLAIM.delta, rng=seed)
@@ -54,8 +58,8 @@ def step_cells(call: Callable[..., fast.Release], seed: int, pair: Pair) -> Cell
 
     Gaussian steps add up to one Gaussian, shifted by the length of all their shifts in units of their noise.
     """
-    x, x_prime = pair.tables()
-    shifts = (np.linalg.norm(a.query.total(x) - a.query.total(x_prime)) / a.sigma for a in answers_of(call, x, seed))
+    x, x_prime = (Rows(frozen(table)) for table in pair.tables())
+    shifts = (np.linalg.norm(q.total(x) - q.total(x_prime)) / a.sigma for q, a in answers_of(call, x.values, seed))
     return line_cells(math.hypot(*shifts), 1.0, 1.0)
 
 

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from privmean.audits.findings import Evidence
-from privmean.audits.targets import bugs, clipped, ladder, mean, privmean
+from privmean.audits.targets import bugs, clipped, ladder, privmean
 from privmean.audits.targets.bugs import all_like_first, altered, plans_scaled
 from privmean.audits.targets.target import Bug, Run, Target
-from privmean.fast.clipped import call as clipped_call
+from privmean.fast.clipped import arguments
+from privmean.fast.clipped.ledger import ledger
 from privmean.fast.clipped.ledger.queries import CellCounts, ClippedSum, Query
 from privmean.fast.ladder import call as ladder_call
 from privmean.fast.ladder import core as ladder_core
@@ -29,8 +31,7 @@ def _adamean_on(*pairs: str) -> Callable[[Run], Evidence]:
 
 
 def _sensitivity_times(query: type[Query], factor: float) -> Bug:
-    honest = vars(query)["squared_sensitivity"].fget
-    return bugs.replaced(query, "squared_sensitivity", property(lambda self: factor**2 * honest(self)))
+    return altered(query, "squared_distance", lambda squared: int(factor**2 * squared))
 
 
 _LADDER: list[Planted] = [
@@ -100,14 +101,14 @@ _CLIPPED: list[Planted] = [
     (
         "no-noise",
         "the call draws zeros for noise",
-        altered(clipped_call, "rounded_gaussian", np.zeros_like),
+        altered(ledger, "rounded_gaussian", np.zeros_like),
         partial(clipped.sampled, pair="opposite"),
         120,
     ),
     (
         "scale-0.9",
         "all noise is cut by 10%",
-        altered(clipped_call, "checked_mu", lambda mu: mu / 0.9),
+        altered(arguments, "grant_of", lambda grant: replace(grant, mu=grant.mu / 0.9)),
         clipped.steps,
         0,
     ),
@@ -116,27 +117,13 @@ _CLIPPED: list[Planted] = [
     (
         "noise-reused",
         "all cells of an answer share one noise value",
-        altered(clipped_call, "rounded_gaussian", all_like_first),
+        altered(ledger, "rounded_gaussian", all_like_first),
         partial(clipped.sampled, pair="gaussian"),
         300,
     ),
 ]
-_MEAN: list[Planted] = [
-    (
-        "selection-not-charged",
-        "the clipped mean also gets the selection's share",
-        bugs.selection_not_charged,
-        partial(mean.fallback, after_test=False),
-        0,
-    ),
-    (
-        "test-not-charged",
-        "after a decline, the clipped mean also gets the test's share",
-        bugs.test_not_charged,
-        partial(mean.fallback, after_test=True),
-        0,
-    ),
-]
+# `fast.mean` is the clipped mean, so these are other names for its overspending.
+_MEAN: list[Planted] = [(name, *_CLIPPED[1][1:]) for name in ("selection-not-charged", "test-not-charged")]
 
 TARGETS = [
     Target(

@@ -5,9 +5,9 @@ from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
-from privmean.fast.choice import choose_route
 from privmean.fast.cli.report import multiple, paragraph
-from privmean.fast.clipped.ledger import plan as clipped
+from privmean.fast.clipped.ledger.plan import grant_of
+from privmean.fast.clipped.steering import forecast
 from privmean.fast.errors import InputError, NotCoveredError
 from privmean.fast.ladder import menu as ladder_menu
 from privmean.fast.noise.privacy import Privacy, checked_budget
@@ -60,10 +60,16 @@ def run_plan(arguments: Namespace) -> str:
             paragraph(
                 "Noise is in multiples of the sampling error: below 1, privacy costs less than sampling does. It is "
                 "for Gaussian rows. Heavy tails raise it, and can make ladder, privmean and adamean decline. The "
-                "default, mean, picks between ladder and clipped privately and does not decline."
+                "default, mean, is the same as clipped and does not decline."
             ),
         ]
     )
+
+
+def _mu(d: int, privacy: Privacy) -> float:
+    grant = grant_of(privacy)
+    grant.check(d)
+    return grant.mu
 
 
 def _outlooks(n: int, d: int, total: Privacy) -> list[Outlook]:
@@ -83,11 +89,19 @@ def _outlooks(n: int, d: int, total: Privacy) -> list[Outlook]:
                 needed = error.rows_needed or needed
             return Outlook(method, calibration, False, None, needed, str(error))
 
-    spendable = total.spendable()
+    def clipped(method: str) -> Outlook:
+        return outlook(
+            method,
+            None,
+            total,
+            lambda n, d, privacy: forecast.expected_noise(n, d, _mu(d, privacy)),
+            lambda d, privacy: forecast.rows_needed(d, _mu(d, privacy)),
+        )
+
     return [
-        outlook("mean", None, spendable, lambda *public: choose_route(*public).expected_noise, clipped.rows_needed),
-        outlook("ladder", None, spendable, ladder_menu.expected_noise, ladder_menu.rows_needed),
-        outlook("clipped", None, spendable, clipped.expected_noise, clipped.rows_needed),
+        clipped("mean"),
+        outlook("ladder", None, total.spendable(), ladder_menu.expected_noise, ladder_menu.rows_needed),
+        clipped("clipped"),
         outlook("privmean", "tight", total, tight.expected_noise, tight.rows_needed),
         outlook("adamean", "tight", total, tight.adamean_expected_noise, tight.adamean_rows_needed),
         outlook("privmean", "paper", total, paper.expected_noise, paper.rows_needed),

@@ -1,63 +1,117 @@
-"""`fast.clipped_mean`."""
+"""`fast.mean` and `fast.grouped_mean`: check the arguments, pay, let the steering ask the ledger, and publish."""
 
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
-from privmean.fast.clipped.ledger.plan import checked_mu
-from privmean.fast.clipped.steering.estimate import clipped
-from privmean.fast.noise.privacy import Privacy, checked_budget
-from privmean.fast.noise.samplers import rounded_gaussian
-from privmean.fast.noise.stream import Seed, Stream, open_stream
-from privmean.fast.numerics.arrays import Floats, Ints
+from privmean.fast.clipped.arguments import Bounds, checked_payment, checked_reading, keeps_incomplete
+from privmean.fast.clipped.ledger.budget import Budget, Neighbours
+from privmean.fast.clipped.ledger.keys import MOST_KEYS, discover
+from privmean.fast.clipped.ledger.ledger import Ledger
+from privmean.fast.clipped.ledger.queries import MOST_PARTS
+from privmean.fast.clipped.publish import grouped_release, release
+from privmean.fast.clipped.steering.estimate import estimate_mean
+from privmean.fast.clipped.steering.forecast import check_rows
+from privmean.fast.clipped.steering.groups import estimate_groups
+from privmean.fast.errors import InputError, InputTypeError
+from privmean.fast.noise.stream import Seed, open_stream
 from privmean.fast.release import Release
+from privmean.fast.results.grouped import GroupedRelease
 from privmean.fast.tables.convert import as_table
-from privmean.fast.tables.table import Table
+from privmean.fast.tables.local import LocalTable
 
-# The sampler's temporaries stay in the cache at this size.
-_DRAWS_AT_ONCE = 2**13
-
-
-@dataclass(frozen=True)
-class ClippedOutcome:
-    """A private result. The two noise figures are None where noise hid a column altogether."""
-
-    mean: Floats
-    noise_ratio: float | None
-    noise_scale: Floats | None
-
-    def release(self, table: Table, budget: Privacy, seeded: bool) -> Release:
-        return Release(
-            mean=self.mean,
-            epsilon=budget.epsilon,
-            delta=budget.delta,
-            method="clipped",
-            n=table.n,
-            columns=table.columns,
-            noise_ratio=self.noise_ratio,
-            noise_scale=self.noise_scale,
-            seeded=seeded,
-        )
+Incomplete = Literal["drop", "keep"]
 
 
-def clipped_mean(x: object, *, epsilon: float, delta: float, rng: Seed = None) -> Release:
-    """The mean of the complete rows of `x`, clipped to an ellipsoid that is found privately. It always answers.
+@np.errstate(all="ignore")
+def mean(
+    x: object,
+    *,
+    epsilon: float | None = None,
+    delta: float | None = None,
+    rng: Seed = None,
+    columns: object = None,
+    bounds: Bounds = None,
+    incomplete: Incomplete = "drop",
+    person: Hashable | None = None,
+    neighbours: Neighbours | None = None,
+    budget: Budget | None = None,
+    share: float | None = None,
+) -> Release:
+    """The mean of each column of `x`, with an interval, from rows clipped to an ellipsoid that is found privately.
 
-    (epsilon, delta)-private when one row is replaced, with n and d public (docs/proofs/clipped.md). Clipping biases the
-    result on heavy tails. Leave `rng` unset except in tests. Raises NotCoveredError, before reading any row, where n is
-    too small.
+    It is (epsilon, delta)-private, or takes `share` of a `budget` (docs/proofs/clipped.md). The unit is a row or, with
+    `person`, all rows with one value in that column; the result is then the mean of the people's own means.
+    `neighbours` is "replace", where n is public, or "add-remove", which is the default with `person`.
+
+    `bounds` is (low, high) for all columns or a dict of those, with None for an open end; none are needed. A row with a
+    missing cell is dropped unless `incomplete` is "keep". Where nothing was learned about a column its mean is NaN.
+    Leave `rng` unset except in tests. Raises NotCoveredError, before reading any row, where a public n is too small.
     """
-    budget, stream, table = checked_budget(epsilon, delta), open_stream(rng), as_table(x)
-    return run_clipped(table, budget.spendable(), stream).release(table, budget, seeded=rng is not None)
+    default: Neighbours = "replace" if person is None else "add-remove"
+    payment = checked_payment(epsilon, delta, budget, share, neighbours, default, with_keys=False)
+    keep, stream, replaces = keeps_incomplete(incomplete), open_stream(rng), payment.neighbours == "replace"
+    # The number of people is no part of a table's shape, so it stays private under either relation.
+    is_n_public = replaces and person is None
+    if person is None:
+        table = as_table(x, columns, may_be_empty=not is_n_public or budget is not None)
+    else:
+        from privmean.fast.tables.units import as_units
+
+        table = as_units(x, columns=columns, person=person, keep_incomplete=keep).means()
+    reading = checked_reading(bounds, table, keep)
+    payment.grant.check(table.d)
+    # A budget is charged before any row is read, so it cannot refuse a table whose rows have to be counted.
+    if is_n_public and (budget is None or isinstance(table, LocalTable)):
+        check_rows(table.n, reading, payment.grant.mu)
+    account = payment.open(stream)
+    n = table.n if is_n_public else None
+    outcome = estimate_mean(Ledger(account, table, reading, replace=replaces, n=n))
+    return release(outcome, reading, payment, table.columns, n, seeded=rng is not None)
 
 
-def run_clipped(table: Table, budget: Privacy, stream: Stream) -> ClippedOutcome:
-    """Spend all of a spendable budget, or refuse before reading any row."""
-    result = clipped(table, checked_mu(table.n, table.d, budget), partial(_draw, stream))
-    return ClippedOutcome(result.mean, result.noise_ratio, result.noise_scale)
+clipped_mean = mean
 
 
-def _draw(stream: Stream, scale: int, size: int) -> Ints:
-    starts = range(0, size, _DRAWS_AT_ONCE)
-    return np.concatenate([rounded_gaussian(stream, scale, min(_DRAWS_AT_ONCE, size - start)) for start in starts])
+@np.errstate(all="ignore")
+def grouped_mean(
+    x: object,
+    *,
+    by: object,
+    keys: Iterable[object] | None = None,
+    epsilon: float | None = None,
+    delta: float | None = None,
+    rng: Seed = None,
+    columns: object = None,
+    bounds: Bounds = None,
+    incomplete: Incomplete = "drop",
+    person: Hashable | None = None,
+    neighbours: Neighbours | None = None,
+    budget: Budget | None = None,
+    share: float | None = None,
+) -> GroupedRelease:
+    """The mean, count and interval of each column in each group, private when a unit is added or removed.
+
+    `by` is a column or a list of them. With `keys`, which are public, every key is answered and other rows are ignored.
+    Without, the keys that enough units have are found privately. The other arguments are those of `mean`.
+    """
+    from privmean.fast.tables.units import as_units
+
+    payment = checked_payment(epsilon, delta, budget, share, neighbours, "add-remove", with_keys=keys is None)
+    if payment.neighbours != "add-remove":
+        raise InputError('grouped_mean needs neighbours="add-remove", in the call and in its budget')
+    if by is None:
+        raise InputTypeError("by must name a column, or a list of them")
+    keep, stream, has_people = keeps_incomplete(incomplete), open_stream(rng), person is not None
+    units = as_units(x, columns=columns, by=by, person=person, keep_incomplete=keep)
+    reading, named = checked_reading(bounds, units, keep), None if keys is None else units.checked_keys(keys)
+    payment.grant.check(units.d, MOST_PARTS if has_people else 1)
+    account, key_risk = payment.open(stream), payment.grant.key_risk if named is None else 0.0
+    if named is None:
+        named = discover(units, account, key_risk, MOST_KEYS if has_people else 1)
+    parts, leads = units.parts(named)
+    reading = replace(reading, groups=len(named))
+    outcome = estimate_groups(Ledger(account, leads, reading, replace=False, n=None, parts=parts), has_people)
+    return grouped_release(outcome, reading, payment, units.columns, units.by_names, named, key_risk, rng is not None)

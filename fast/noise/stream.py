@@ -18,12 +18,13 @@ class Stream:
     """The keystream of one key. Each call of the library makes its own, so threads and forks share no state.
 
     Streams of one key with different `label`s are independent. A task that opens `Stream(key, label)` gets the same
-    bits whenever and wherever it runs, which is how per-row noise survives a retry.
+    bits whenever and wherever it runs, which is how per-row noise survives a retry. It may `skip` some bytes.
     """
 
-    def __init__(self, key: bytes, label: int = 0) -> None:
-        first_counter = label.to_bytes(8, "big") + bytes(8)
+    def __init__(self, key: bytes, label: int = 0, skip: int = 0) -> None:
+        first_counter = label.to_bytes(8, "big") + (skip // 16).to_bytes(8, "big")
         self._cipher = Cipher(algorithms.AES(key), modes.CTR(first_counter)).encryptor()
+        self.take_bytes(skip % 16)
 
     def take_bytes(self, count: int) -> bytes:
         return self._cipher.update(bytes(count))

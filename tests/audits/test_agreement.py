@@ -10,7 +10,9 @@ from scipy.stats import binomtest, kstest
 from privmean import fast
 from privmean.audits.targets import clipped, ladder, ladder_laws, privmean, privmean_laws, privmean_pairs, topk
 from privmean.audits.targets.ladder_pairs import hard_pairs
+from privmean.fast.clipped.ledger.rows import Rows
 from privmean.fast.noise.stream import open_stream
+from privmean.fast.numerics.blocks import frozen
 from privmean.fast.paper.calibration import tight
 from privmean.fast.paper.call import draw_noise
 from privmean.fast.paper.privmean import covsafe_then_meansafe
@@ -101,6 +103,6 @@ def test_later_rounds_run_only_after_a_decline():
 def test_the_clipped_means_answers_carry_the_noise_that_the_audit_assumes():
     x = clipped.hard_pairs()["gaussian"].tables()[0]
     answers = [answer for seed in range(8) for answer in clipped.answers_of(fast.clipped_mean, x, seed)]
-    for kind in {type(answer.query) for answer in answers}:
-        noise = [((a.values - a.query.total(x)) / a.sigma).ravel() for a in answers if type(a.query) is kind]
+    for kind in {type(query) for query, _ in answers}:
+        noise = [((a.values - q.total(Rows(frozen(x)))) / a.sigma).ravel() for q, a in answers if type(q) is kind]
         assert kstest(np.concatenate(noise), "norm").pvalue > 1e-4, kind

@@ -37,7 +37,7 @@ def shape(value):
     if isinstance(value, dict):
         return {key: shape(item) for key, item in value.items() if item is not None}
     if isinstance(value, list):
-        return {"items": shape(value[0])}
+        return {"items": shape(value[0])} if value else {}
     return "number" if type(value) in (int, float) else type(value).__name__
 
 

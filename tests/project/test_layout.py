@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[2]
 MAY_IMPORT = {"reference": {"reference"}, "fast": {"fast"}, "audits": {"audits", "fast", "reference"}}
 # What each room of fast/ may import besides itself. A file directly in fast/ is a room of its own.
 BASE = {"errors", "text", "numerics"}
-SHARED = {*BASE, "noise", "tables", "release", "least_rows"}
+SHARED = {*BASE, "noise", "tables", "release", "results", "least_rows"}
 ROOMS = {
     "errors": set(),
     "text": set(),
@@ -22,12 +22,11 @@ ROOMS = {
     "numerics": set(),
     "noise": BASE,
     "tables": BASE,
-    "release": BASE,
+    "results": BASE,
+    "release": {*BASE, "results"},
     "paper": SHARED,
     "ladder": SHARED,
     "clipped": SHARED,
-    "choice": {*SHARED, "ladder", "clipped"},
-    "front_door": {*SHARED, "ladder", "clipped", "choice"},
 }
 
 
@@ -71,9 +70,9 @@ def test_importing_the_package_loads_its_parts_only_when_they_are_used():
     assert re.fullmatch(r"\d+\.\d+\.\d+\n", result.stdout)
 
 
-def test_fast_exports_the_five_calls_and_no_core():
+def test_fast_exports_its_calls_and_no_core():
     calls = {name for name in fast.__all__ if not isinstance(getattr(fast, name), type)}
-    assert calls == {"mean", "privmean", "adamean", "ladder_mean", "clipped_mean"}
+    assert calls == {"mean", "privmean", "adamean", "ladder_mean", "clipped_mean", "grouped_mean"}
 
 
 def test_the_bare_name_is_refused():

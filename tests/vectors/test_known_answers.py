@@ -8,13 +8,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from privmean.fast.clipped.ledger import queries as clipped
 from privmean.fast.ladder.calibration import ACCEPT_BITS, LadderParameters
 from privmean.fast.ladder.core import ladder
 from privmean.fast.ladder.peel import Peel
 from privmean.fast.noise.partition import FixedPartition
 from privmean.fast.noise.privacy import Privacy
-from privmean.fast.numerics.blocks import frozen
 from privmean.fast.paper import privmean as fast_core
 from privmean.fast.paper.calibration import paper
 from privmean.fast.paper.topk import topk
@@ -23,7 +21,7 @@ from privmean.reference.parameters import Noise, Parameters
 from privmean.reference.privmean import covsafe_then_meansafe
 from tests.paper.comparisons import root_of
 from tests.paper.scenes import make_scene, reference_parameters
-from tests.vectors.generate import PATH, document, non_zero
+from tests.vectors.generate import PATH, document
 
 VECTORS = json.loads(PATH.read_text(encoding="utf-8"))
 
@@ -106,20 +104,3 @@ def test_fast_ladder(vector):
     transcript = ladder(peel, parameters, int(vector["uniform"] * 2**ACCEPT_BITS), [*map(Fraction, vector["z"])])
     assert transcript.score == vector["score"]
     assert_matches(transcript.output, vector["output"])
-
-
-@each("clipped")
-def test_fast_clipped_queries(vector):
-    given = {key: np.array(value, dtype=float) for key, value in vector["ellipsoid"].items()}
-    ball = clipped.Ball(**given | {"columns": np.array(vector["ellipsoid"]["columns"])})
-    windows = tuple(clipped.Window(k, step.bit_length() - 1, *span) for k, step, *span in vector["windows"])
-    queries = [
-        clipped.CellCounts(windows),
-        clipped.OutlierCounts(*(np.array(vector[key], dtype=float) for key in ("centres", "limits"))),
-        clipped.NormCounts(ball, np.array(vector["edges"])),
-        clipped.ClippedMoments(ball, vector["least_squared_length"]),
-        clipped.ClippedSum(ball),
-    ]
-    rows = frozen(np.array(vector["x"]))
-    assert {type(query).__name__: non_zero(query.total(rows)) for query in queries} == vector["totals"]
-    assert [query.squared_sensitivity for query in queries] == vector["squared_sensitivities"]

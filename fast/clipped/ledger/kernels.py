@@ -1,164 +1,105 @@
-"""The per-row maps of the clipped mean, summed over a block in exact integer arithmetic.
+"""The queries' maps of one row, summed over a block in exact integer arithmetic.
 
 What a row adds depends on that row and the arguments alone, and its length is bounded whatever the arguments are
-(docs/proofs/clipped.md, Lemma 1).
+(docs/proofs/clipped.md, Lemma 1). A row's own arithmetic is strict IEEE, so its place in a tile cannot change a bit.
 """
 
 import numpy as np
 
-from privmean.fast.numerics.arrays import Floats, Ints
+from privmean.fast.clipped.ledger.images import INFINITY, MAGNITUDE, TILE, FrameArrays, fill_images, is_usable, new_tile
+from privmean.fast.numerics.arrays import Bools, Floats, Ints
 from privmean.fast.numerics.jit import kernel, summing_kernel
-from privmean.fast.numerics.products import add_lower_gram, lower_product, padded
-from privmean.fast.numerics.tiles import TILE
+from privmean.fast.numerics.products import add_lower_gram
 
-OCTAVE_SHIFT = 52
-DISTANCE_CELLS = 4096
-OUTLIER_WEIGHT = 2**10
-_MAGNITUDE = 2**63 - 1
-_INFINITY = 2047 << OCTAVE_SHIFT
-_LARGEST_CELL = 2.0**100
-_LEADING_SHIFT = OCTAVE_SHIFT - 6
+OCTAVE_SHIFT, OCTAVE_OF_ONE = 52, 1023
+TAIL_OCTAVES, TAIL_WEIGHT, DOMINANT_OCTAVE = 64, 2**10, 8
+NORM_SHIFT = OCTAVE_SHIFT - 1
+FIRST_NORM_STEP, NORM_CELLS = 2 * (OCTAVE_OF_ONE - 6), 32
 # So few rows' sums are integers under 2**53, which float64 adds exactly in any order.
 _EXACT_ROWS = 1024 * TILE
 
 
 @kernel
-def _cell(key: int, shift: int, first: int) -> int:
-    """2k where key = (first + k)·2**shift, and 2k + 1 where it lies strictly between that and the next multiple."""
-    return 2 * ((key >> shift) - first) + (key & ((1 << shift) - 1) != 0)
-
-
-@kernel
-def _is_complete(bits: Ints, row: int) -> bool:
-    largest = 0
-    for k in range(bits.shape[1]):
-        largest = max(largest, bits[row, k] & _MAGNITUDE)
-    return largest < _INFINITY
-
-
-@kernel
-def count_cells(bits: Ints, columns: Ints, shifts: Ints, firsts: Ints, offsets: Ints, counts: Ints) -> int:
-    """Add each complete row to one cell of each column's window, if it lies there. Returns the number of such rows."""
-    complete = 0
+def count_cells(bits: Ints, keep: bool, windows: Ints, counts: Ints) -> None:
+    """For each window (column, shift, first, steps, middle), count a usable cell in its histogram and in its total."""
     for row in range(len(bits)):
-        if _is_complete(bits, row):
-            complete += 1
-            for k in range(len(columns)):
-                word = bits[row, columns[k]]
-                key, shift, first = word if word >= 0 else -(word & _MAGNITUDE), shifts[k], firsts[k]
-                if first <= key >> shift < first + (offsets[k + 1] - offsets[k]) // 2:
-                    counts[offsets[k] + _cell(key, shift, first)] += 1
-    return complete
+        if keep or is_usable(bits, row, keep):
+            for k in range(len(windows)):
+                word = bits[row, np.uint64(windows[k, 0])]
+                shift, first, steps, middle = windows[k, 1], windows[k, 2], windows[k, 3], windows[k, 4]
+                size = word & MAGNITUDE
+                cell = 2 * (min(max((size >> shift) - first, -1), steps) + 1) + (size & ((1 << shift) - 1) != 0)
+                cell = min(max(cell, 1), 2 * steps + 2) if size else 0
+                counts[np.uint64(middle + (cell if word >= 0 else -cell))] += size < INFINITY
+    for k in range(len(windows)):
+        middle, half = windows[k, 4], 2 * windows[k, 3] + 2
+        for cell in range(middle - half, middle + half + 1):
+            counts[middle + half + 1] += counts[cell]
 
 
 @kernel
-def count_outliers(rows: Floats, bits: Ints, centres: Floats, limits: Floats, counts: Ints) -> None:
-    """Spread a unit vector over the cells of a complete row's distances from the centres that exceed the limits."""
-    d = rows.shape[1]
-    distances = np.empty(d)
-    keys = distances.view(np.int64)
-    for row in range(len(rows)):
-        outlying = 0
-        for k in range(d):
-            distances[k] = abs(rows[row, k] - centres[k])
-            outlying += distances[k] > limits[k]
-        if outlying and _is_complete(bits, row):
-            weight = int(OUTLIER_WEIGHT / np.sqrt(outlying))
-            for k in range(d):
-                if distances[k] > limits[k]:
-                    counts[k, _cell(keys[k], OCTAVE_SHIFT, 0)] += weight
-
-
-@kernel
-def _whiten(
-    rows: Floats,
-    columns: Ints,
-    scales: Floats,
-    centre: Floats,
-    lower: Floats,
-    offsets: Floats,
-    images: Floats,
-    norms: Floats,
-) -> None:
-    """Fill the columns of `images` with lower·(scales·row - centre), and `norms` with their squared lengths.
-
-    A missing row, and a place past the last row, gets the norm NaN. The padding of `offsets` must be zero.
-    """
-    for j in range(len(rows)):
-        for k in range(len(columns)):
-            offsets[k, j] = rows[j, np.uint64(columns[k])]
-    for k in range(len(columns)):
-        scale, middle, offset = scales[k], centre[k], offsets[k]
-        for j in range(len(rows)):
-            offset[j] = min(max(offset[j] * scale - middle, -_LARGEST_CELL), _LARGEST_CELL)
-    lower_product(lower, offsets, images)
-    for j in range(TILE):
-        norms[j] = 0.0 if j < len(rows) else np.nan
-    for a in range(len(columns)):
-        image = images[a]
-        for j in range(TILE):
-            norms[j] += image[j] * image[j]
-    bits = rows.view(np.int64)
-    if not _is_complete(bits.reshape(1, bits.size), 0):
-        for j in range(len(rows)):
-            if not _is_complete(bits, j):
-                norms[j] = np.nan
-
-
-@kernel
-def squared_norms(rows: Floats, columns: Ints, scales: Floats, centre: Floats, whitener: Floats) -> Floats:
-    lower = padded(whitener)
-    offsets, images = np.zeros((len(lower), TILE)), np.empty((len(lower), TILE))
-    norms = np.empty(len(rows) + TILE)
+def count_tails(rows: Floats, keep: bool, frame: FrameArrays, counts: Ints) -> None:
+    """Spread a vector of length TAIL_WEIGHT over the (axis, side, octave) of an image's entries beyond ±1."""
+    images, usable = new_tile(frame)
+    bits, squares = images.view(np.int64), np.empty(TILE)
+    places = np.empty(len(counts) * TILE + 1, dtype=np.int64)
+    flat = bits.ravel()
     for start in range(0, len(rows), TILE):
-        _whiten(rows[start : start + TILE], columns, scales, centre, lower, offsets, images, norms[start:])
-    return norms[: len(rows)]
+        fill_images(rows[start : start + TILE], keep, frame, images, usable)
+        far = 0
+        for place in range(len(counts) * TILE):
+            places[np.uint64(far)] = place
+            far += flat[place] & MAGNITUDE > OCTAVE_OF_ONE << OCTAVE_SHIFT
+        for j in range(TILE):
+            squares[j] = 0.0
+        for i in range(far):
+            squares[np.uint64(places[i]) % np.uint64(TILE)] += min(_octave(flat[places[i]]) + 1, DOMINANT_OCTAVE) ** 4
+        for i in range(far):
+            axis, row = divmod(np.uint64(places[i]), np.uint64(TILE))
+            if usable[row]:
+                word = flat[places[i]]
+                weight = TAIL_WEIGHT * min(_octave(word) + 1, DOMINANT_OCTAVE) ** 2 / np.sqrt(squares[row])
+                counts[axis, int(word < 0), _octave(word)] += int(weight)
 
 
 @kernel
-def count_norms(norms: Floats, edges: Floats, counts: Ints) -> None:
-    """Add each finite norm to the cell numbered by how many of the increasing, positive `edges` it reaches."""
-    # A float's leading bits find its cell to within a step or two, several times sooner than a binary search.
-    keys, edge_keys = norms.view(np.int64), edges.view(np.int64) >> _LEADING_SHIFT
-    least, most = edge_keys[0], edge_keys[-1]
-    first_cells = np.zeros(most - least + 2, dtype=np.int64)
-    for cell in range(len(edges)):
-        for key in range(edge_keys[cell] - least + 1, len(first_cells)):
-            first_cells[key] += 1
-    for j in range(len(norms)):
-        if norms[j] < np.inf:
-            cell = first_cells[np.uint64(min(max(keys[j] >> _LEADING_SHIFT, least), most) - least)]
-            while cell < len(edges) and edges[cell] <= norms[j]:
-                cell += 1
-            counts[cell] += 1
+def _octave(word: int) -> int:
+    """k for a magnitude in (2**k, 2**(k + 1)], up to the last octave."""
+    return min((((word & MAGNITUDE) - 1) >> OCTAVE_SHIFT) - OCTAVE_OF_ONE, TAIL_OCTAVES - 1)
 
 
 @kernel
-def clipped_products(
-    rows: Floats,
-    columns: Ints,
-    scales: Floats,
-    centre: Floats,
-    whitener: Floats,
-    least_norm: float,
-    grid: float,
-    last: float,
-    sums: Ints,
-) -> None:
-    """Clip each image to the unit ball, round grid·image and append `last`, giving v. Add v·vᵀ to `sums`.
+def count_norms(rows: Floats, keep: bool, frame: FrameArrays, counts: Ints) -> None:
+    """Count each image in the cell that the leading bits of its squared length name."""
+    images, usable = new_tile(frame)
+    norms = np.empty(TILE)
+    bits = norms.view(np.int64)
+    for start in range(0, len(rows), TILE):
+        fill_images(rows[start : start + TILE], keep, frame, images, usable)
+        _squared_lengths(images, len(frame[0]), np.inf, norms)
+        for j in range(TILE):
+            step = (bits[j] & MAGNITUDE) >> NORM_SHIFT
+            counts[min(max(step - FIRST_NORM_STEP, 0), NORM_CELLS - 1)] += usable[j]
 
-    Where `sums` has a single row, add v itself. Rows that are missing, or of squared length below `least_norm`, add 0.
-    """
-    d, lower = len(columns), padded(whitener)
-    size = d + 3 - d % 3
-    offsets, images, norms = np.zeros((len(lower), TILE)), np.zeros((size, TILE)), np.empty(TILE)
+
+@kernel
+def clipped_products(rows: Floats, keep: bool, frame: FrameArrays, grid: float, last: float, sums: Ints) -> None:
+    """Add v·vᵀ to `sums`, or v where it has a single row, for v = (the clipped image on the grid, last)."""
+    d = len(frame[0])
+    images, usable = new_tile(frame)
+    norms, size = np.empty(TILE), d + 3 - d % 3
     for first in range(0, len(rows), _EXACT_ROWS):
         totals = np.zeros((size, size))
         for start in range(first, min(first + _EXACT_ROWS, len(rows)), TILE):
-            _whiten(rows[start : start + TILE], columns, scales, centre, lower, offsets, images, norms)
-            _clip_and_round(images, norms, d, least_norm, grid, last)
+            fill_images(rows[start : start + TILE], keep, frame, images, usable)
+            _squared_lengths(images, d, 1.0, norms)
+            for j in range(TILE):
+                usable[j] &= norms[j] < np.inf
+                norms[j] = grid / np.sqrt(max(norms[j], 1.0))
+                images[d, j] = last if usable[j] else 0.0
+            _round(images, d, norms, usable)
             if len(sums) > 1:
-                _add_products(images, d, totals)
+                add_lower_gram(images, totals)
             else:
                 for a in range(d + 1):
                     totals[a, 0] += _total(images[a])
@@ -168,29 +109,60 @@ def clipped_products(
 
 
 @kernel
-def _add_products(vectors: Floats, d: int, totals: Floats) -> None:
-    """Add v·vᵀ for each column v, on and below the diagonal. Where few rows count, one at a time is quicker."""
-    lasts = vectors[d]
-    if np.count_nonzero(lasts) > TILE // 16:
-        add_lower_gram(vectors, totals)
-        return
-    for j in range(TILE):
-        if lasts[j]:
-            for a in range(d + 1):
-                for b in range(a + 1):
-                    totals[a, b] += vectors[a, j] * vectors[b, j]
+def group_sums(
+    rows: Floats,
+    keep: bool,
+    frame: FrameArrays,
+    groups: Ints,
+    grids: Floats,
+    gains: Floats,
+    last: float,
+    sums: Ints,
+) -> None:
+    """Add to each row's group, on that row's grid: its clipped image, whether it was inside, and the cells it has."""
+    columns = frame[0]
+    d = len(columns)
+    images, usable = new_tile(frame)
+    norms = np.empty(TILE)
+    for start in range(0, len(rows), TILE):
+        tile = rows[start : start + TILE]
+        fill_images(tile, keep, frame, images, usable)
+        for j in range(len(tile)):
+            for a in range(d):
+                images[a, j] *= gains[np.uint64(groups[start + j]), a]
+        _squared_lengths(images, d, 1.0, norms)
+        for j in range(len(tile)):
+            if usable[j] and norms[j] < np.inf:
+                group, grid = np.uint64(groups[start + j]), grids[start + j]
+                factor = grid / np.sqrt(max(norms[j], 1.0))
+                for a in range(d):
+                    sums[group, a] += int(np.rint(images[a, j] * factor))
+                sums[group, d + (norms[j] >= 1)] += int(grid * last)
+                if keep:
+                    for a in range(d):
+                        sums[group, d + 2 + a] += int(grid * last / np.sqrt(d)) * (abs(tile[j, columns[a]]) < np.inf)
 
 
 @kernel
-def _clip_and_round(images: Floats, norms: Floats, d: int, least_norm: float, grid: float, last: float) -> None:
-    lasts = images[d]
+def _squared_lengths(images: Floats, d: int, limit: float, norms: Floats) -> None:
+    """Of the images, after each entry is pulled in to ±limit. So one far cell does not cost a row its other cells."""
     for j in range(TILE):
-        lasts[j] = last if (least_norm <= norms[j]) & (norms[j] < np.inf) else 0.0
-        norms[j] = grid / np.sqrt(max(norms[j], 1.0))
+        norms[j] = 0.0
     for a in range(d):
         image = images[a]
         for j in range(TILE):
-            image[j] = np.rint(image[j] * norms[j]) if lasts[j] > 0 else 0.0
+            value = image[j]
+            value = limit if value > limit else -limit if value < -limit else value
+            image[j] = value
+            norms[j] += value * value
+
+
+@kernel
+def _round(images: Floats, d: int, factors: Floats, usable: Bools) -> None:
+    for a in range(d):
+        image = images[a]
+        for j in range(TILE):
+            image[j] = np.rint(image[j] * factors[j]) if usable[j] else 0.0
 
 
 @summing_kernel

@@ -1,94 +1,120 @@
-"""The clipped mean's only access to the rows: Gaussian mechanisms, whose μ² never add up to more than the budget.
+"""The clipped mean's only access to the rows: Gaussian mechanisms, whose μ² never add up to more than the grant's.
 
-Privacy rests on this file and on the queries' sensitivities. Whatever chooses the queries is post-processing.
+Privacy rests on this folder. Whatever chooses the queries is post-processing.
 """
 
-import copy
 import math
-import pickle
-from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from privmean.fast.clipped.ledger.plan import MAX_QUERIES
-from privmean.fast.clipped.ledger.queries import Query, total_in_block
-from privmean.fast.noise.samplers import MIN_GAUSSIAN_SCALE
+from privmean.fast.clipped.ledger.interface import Answer
+from privmean.fast.clipped.ledger.plan import LEAST_SHARE, MAX_QUERIES
+from privmean.fast.clipped.ledger.queries import GroupSums, Query, RowCount
+from privmean.fast.clipped.ledger.rows import COIN, Reading, sampled
+from privmean.fast.noise.samplers import MAX_GAUSSIAN_SCALE, rounded_gaussian
+from privmean.fast.noise.stream import Stream
 from privmean.fast.numerics.arrays import Floats, Ints
 from privmean.fast.tables.table import Table
 
-Noise = Callable[[int, int], Ints]
-"""noise(scale, size): that many Normal(0, scale²) variates, rounded to integers."""
+SCALE = MAX_GAUSSIAN_SCALE
+WHOLE = 2**30
+"""Shares are whole numbers of 1/WHOLE, so that they add exactly."""
+# The sampler's temporaries stay in the cache at this size.
+_DRAWS_AT_ONCE = 2**12
+_ROWS_IN_INT64 = 2**35
 
 
 @dataclass(frozen=True)
-class Answer:
-    """values = stride·(total·2**bits + noise of this scale) / 2**bits, with the total over one row in `stride`."""
+class Entry:
+    """One Gaussian mechanism: multiplier·total + Normal(0, SCALE²), rounded."""
 
-    query: Query
-    stride: int
-    share: Fraction
-    bits: int
-    scale: int
-    values: Floats
-
-    @property
-    def sigma(self) -> float:
-        return self.stride * math.ldexp(self.scale, -self.bits)
+    squared_sensitivity: int
+    share: int
+    multiplier: int
 
 
-class Ledger:
-    """Answers queries until μ² is spent."""
+class Account:
+    """Adds noise to integer totals until μ² is spent."""
 
-    def __init__(self, table: Table, mu: float, noise: Noise) -> None:
-        self.n, self.d = table.n, table.d
-        self.transcript: list[Answer] = []
-        self._table, self._mu, self._noise, self._stride = table, mu, noise, 1
-        self._last_total: dict[bytes, Ints] = {}
-
-    def thinned(self, stride: int) -> "Ledger":
-        """Draws on the same budget, but reads one row in `stride` and scales its answers up to the whole table."""
-        view = copy.copy(self)
-        view._stride = stride
-        return view
-
-    @property
-    def mu(self) -> float:
-        """The μ that the answers' noise corresponds to, for choosing queries."""
-        return self._mu / self._stride
+    def __init__(self, mu: float, stream: Stream) -> None:
+        self.mu, self.stream, self.entries = mu, stream, list[Entry]()
+        self._left, self._squared_scale = WHOLE, (Fraction(mu) * SCALE) ** 2 / WHOLE
+        self._spare: Ints = np.empty(0, dtype=np.int64)
 
     @property
     def unspent(self) -> float:
-        """The share of μ² that is left."""
-        return float(self._exact_unspent())
+        return self._left / WHOLE
 
-    def ask(self, query: Query, share: float) -> Answer:
-        """Spend this share of μ², or all that is left if that is less."""
-        spent = min(Fraction(share), self._exact_unspent())
-        if spent <= 0 or len(self.transcript) == MAX_QUERIES:
+    def charge(self, squared_sensitivity: int, share: float) -> Entry:
+        spent = min(math.ceil(max(share, LEAST_SHARE) * WHOLE), self._left)
+        if spent < LEAST_SHARE * WHOLE or len(self.entries) == MAX_QUERIES:
             raise AssertionError("the clipped mean asked for more than its budget")
-        variance = query.squared_sensitivity / (spent * Fraction(self._mu) ** 2)
-        bits = 0
-        while variance * 4**bits < MIN_GAUSSIAN_SCALE**2:
-            bits += 1
-        scale = math.isqrt(math.ceil(variance * 4**bits)) + 1
-        total = self._total(query)
+        self._left -= spent
+        # Rounding the multiplier down rounds the noise up.
+        multiplier = math.isqrt(self._squared_scale * spent // squared_sensitivity)
+        self.entries.append(Entry(squared_sensitivity, spent, multiplier))
+        return self.entries[-1]
+
+    def noisy(self, total: NDArray[Any], entry: Entry) -> Answer:
         # The quotient and remainder of the exact noisy sum, which could itself overflow.
-        whole, part = np.divmod(self._noise(scale, total.size).reshape(total.shape), 1 << bits)
-        values = self._stride * ((total + whole) + part / (1 << bits))
-        self.transcript.append(Answer(query, self._stride, spent, bits, scale, values))
-        return self.transcript[-1]
+        whole, part = np.divmod(self._draw(total.size).reshape(total.shape), entry.multiplier)
+        return Answer((total + whole).astype(np.float64) + part / entry.multiplier, SCALE / entry.multiplier)
 
-    def _total(self, query: Query) -> Ints:
-        """A query that is asked twice running costs one pass. It is paid for, and gets fresh noise, both times."""
-        task = partial(total_in_block, query, self._stride)
-        key = pickle.dumps(task)
-        if key not in self._last_total:
-            self._last_total.clear()
-            self._last_total[key] = self._table.map_reduce(task, np.add)
-        return self._last_total[key]
+    def _draw(self, size: int) -> Ints:
+        """Noise is drawn in batches, and each value is handed out once."""
+        if len(self._spare) < size:
+            batches = range(len(self._spare), size, _DRAWS_AT_ONCE)
+            fresh = [rounded_gaussian(self.stream, SCALE, _DRAWS_AT_ONCE) for _ in batches]
+            self._spare = np.concatenate([self._spare, *fresh])
+        noise, self._spare = self._spare[:size], self._spare[size:]
+        return noise
 
-    def _exact_unspent(self) -> Fraction:
-        return Fraction(1) - sum(answer.share for answer in self.transcript)
+
+class Ledger:
+    """Implements `Questions`. `units` has at most one row for each unit, and `parts` all of a grouped table's."""
+
+    def __init__(
+        self,
+        account: Account,
+        units: Table,
+        reading: Reading,
+        *,
+        replace: bool,
+        n: int | None,
+        parts: Table | None = None,
+    ) -> None:
+        self.mu, self.reading, self.replace, self.n = account.mu, reading, replace, n
+        self._account, self._units, self._parts, self._sample = account, units, parts, units
+
+    @property
+    def unspent(self) -> float:
+        return self._account.unspent
+
+    def draw_sample(self, rate: float) -> float:
+        threshold = min(max(math.ceil(rate * COIN), 1), COIN)
+        pick = partial(sampled, self._account.stream.new_key(), threshold)
+        self._sample = self._units if threshold == COIN else self._units.gathered(pick)
+        return threshold / COIN
+
+    def ask(self, query: Query, share: float, sample: bool = False, origins: Floats | None = None) -> Answer:
+        entry = self._account.charge(query.squared_distance() if self.replace else query.squared_length(), share)
+        table = self._sample if sample else self._units
+        # Only this query's sensitivity covers a unit with several rows.
+        if isinstance(query, GroupSums) and self._parts is not None:
+            table = self._parts
+        if isinstance(query, RowCount):
+            return self._account.noisy(np.array([table.n]), entry)
+        task = partial(_total, query, self.reading, origins, table.n > _ROWS_IN_INT64)
+        return self._account.noisy(table.map_reduce(task, np.add), entry)
+
+
+def _total(
+    query: Query, reading: Reading, origins: Floats | None, is_huge: bool, block: Floats, _: int
+) -> NDArray[Any]:
+    total = query.total(reading.rows(block, origins))
+    return total.astype(object) if is_huge else total

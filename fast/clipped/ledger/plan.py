@@ -1,80 +1,76 @@
-"""What the clipped mean knows before it reads a row: its Gaussian-DP budget μ, its limits and its expected noise."""
+"""What a call may spend, from its arguments alone: (epsilon, delta) as a μ of Gaussian differential privacy."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 
 from privmean.fast.errors import InputError, NotCoveredError
 from privmean.fast.noise.privacy import Privacy
 
 MAX_COLUMNS = 512
-# Keeps every sum, with its noise, inside int64.
-MAX_ROWS = 2**36
-MAX_QUERIES = 40
-_EPSILON_PER_DRAW = 2.0**-39
-_ROUNDING_MARGIN = 2.0**-20
-_ROWS_PER_ROOT_COLUMN = 32
-# With n·μ this large, the noise in the search for the ellipsoid no longer matters.
-_AMPLE_SIGNAL = 36_000
+MAX_QUERIES = 128
+LEAST_MU = 2.0**-16
+LEAST_SHARE = 2.0**-14
+"""Of a call's μ², for one query. With LEAST_MU it keeps all noise within the sampler's range."""
+_SAMPLER_SHARE, _EPSILON_PER_DRAW, _MOST_DRAWS = 2.0**-9, 2.0**-44, 2**31
+_KEY_SHARE = 1 / 8
+_ROUNDED_DOWN = 1 - 2.0**-20
 
 
-def most_draws(d: int) -> int:
-    """More noise values than a call can draw."""
-    return MAX_QUERIES * (8192 * d + 1)
+@dataclass(frozen=True)
+class Grant:
+    """Parts of one grant compose to that grant, in any order and however they are chosen."""
+
+    mu: float
+    draws: float
+    """How many noise values may be added to totals that differ between two neighbouring tables."""
+    key_risk: float
+    """The chance allowed for releasing a key that only one unit has."""
+
+    def part(self, share: float) -> "Grant":
+        share *= _ROUNDED_DOWN
+        return Grant(self.mu * math.sqrt(share), self.draws * share, self.key_risk * share)
+
+    def check(self, d: int, parts: int = 1) -> None:
+        """Refuse unless this covers a call on d columns, in which a unit has at most so many parts."""
+        if d > MAX_COLUMNS:
+            raise InputError(f"the clipped mean takes at most {MAX_COLUMNS} columns, not {d:,}; release them in groups")
+        if self.mu < LEAST_MU or self.draws < most_draws(d, parts):
+            raise NotCoveredError(f"epsilon, or the share of it, is too small for the sampler's precision at d = {d}")
+
+
+def most_draws(d: int, parts: int = 1) -> int:
+    """A bound on the entries of all a call's totals that one unit can change."""
+    return MAX_QUERIES * (d + 2) * max(d + 2, 2 * parts)
 
 
 @lru_cache(maxsize=64)
-def gaussian_mu(d: int, budget: Privacy) -> float:
-    """Almost the largest μ for which μ-GDP implies this spendable budget [BW18, Theorem 8], the draws paid for."""
-    epsilon = budget.epsilon - most_draws(d) * _EPSILON_PER_DRAW
-    if epsilon <= 0:
-        raise NotCoveredError(f"epsilon is too small for the samplers' precision on {d} columns")
-    low, high = 0.0, 32.0
+def grant_of(privacy: Privacy, with_keys: bool = False) -> Grant:
+    """Almost the largest grant that implies this total [BW18, Theorem 8]. `with_keys` sets part of δ aside for them."""
+    spendable, key_share = privacy.spendable(), _KEY_SHARE * with_keys
+    for_sampler, delta = spendable.epsilon * _SAMPLER_SHARE, spendable.delta * (1 - key_share)
+    mu = _last_true(lambda mu: _delta(mu, spendable.epsilon - for_sampler) <= delta, 32.0)
+    key_risk = spendable.delta * key_share * math.exp(-spendable.epsilon)
+    return Grant(mu * _ROUNDED_DOWN, min(for_sampler / _EPSILON_PER_DRAW, _MOST_DRAWS), key_risk)
+
+
+def privacy_of(grant: Grant, total: Privacy) -> Privacy:
+    """What a part of the grant of `total` guarantees on its own, at the same δ."""
+    spendable = total.spendable()
+    delta = spendable.delta * (1 - _KEY_SHARE)
+    saved = _last_true(lambda saved: _delta(grant.mu, spendable.epsilon - saved) <= delta, spendable.epsilon)
+    return Privacy(min(total.epsilon - saved + spendable.epsilon * _SAMPLER_SHARE, total.epsilon), total.delta)
+
+
+def _last_true(holds: Callable[[float], bool], high: float) -> float:
+    low = 0.0
     for _ in range(64):
         middle = (low + high) / 2
-        low, high = (middle, high) if _delta(middle, epsilon) <= budget.delta else (low, middle)
-    return low * (1 - _ROUNDING_MARGIN)
+        low, high = (middle, high) if holds(middle) else (low, middle)
+    return low
 
 
 def _delta(mu: float, epsilon: float) -> float:
     upper, lower = ((epsilon / mu + sign * mu / 2) / math.sqrt(2) for sign in (-1, 1))
     return (math.erfc(upper) - math.exp(epsilon) * math.erfc(lower)) / 2
-
-
-def rows_needed(d: int, budget: Privacy) -> int:
-    """The least n at which the first histograms stand clear of their noise."""
-    if d > MAX_COLUMNS:
-        raise InputError(f"the clipped mean takes at most {MAX_COLUMNS} columns, not {d:,}; release them in groups")
-    return math.ceil(_ROWS_PER_ROOT_COLUMN * math.sqrt(d) / gaussian_mu(d, budget))
-
-
-def checked_mu(n: int, d: int, budget: Privacy) -> float:
-    """μ for a spendable budget, or a refusal that names the n needed."""
-    needed = rows_needed(d, budget)
-    if n < needed:
-        raise NotCoveredError(
-            f"a useful mean needs at least {needed:,} rows for d = {d} at this epsilon and delta, and the table has "
-            f"{n:,}; use more rows, fewer columns or a larger epsilon",
-            needed,
-        )
-    if n > MAX_ROWS:
-        raise InputError(f"the clipped mean takes at most {MAX_ROWS:,} rows, not {n:,}")
-    return gaussian_mu(d, budget)
-
-
-def survey_stride(n: int, d: int, mu: float) -> int:
-    """The search for the ellipsoid reads one row in this many."""
-    return max(int(n * mu / (_AMPLE_SIGNAL * max(1.0, d / 60))), 1)
-
-
-def expected_noise(n: int, d: int, budget: Privacy) -> float:
-    """The error on Gaussian rows whose covariance has condition number 1e6, in multiples of the sampling error.
-
-    A rough model, fitted to measurements: each round of whitening resolves the variances that stand above its noise.
-    """
-    mu = checked_mu(n, d, budget)
-    spectrum = [1e-6 ** (k / max(d - 1, 1)) for k in range(d)]
-    for _ in range(12):
-        floor = 10.5 * math.sqrt(d) * sum(spectrum) / (n * mu)
-        spectrum = [value / max(value, min(floor, max(spectrum))) for value in spectrum]
-    mismatch = math.sqrt(sum(spectrum) * sum(1 / value for value in spectrum)) / d
-    return 3.2 * (math.sqrt(d) + 1) * mismatch / (mu * math.sqrt(n))

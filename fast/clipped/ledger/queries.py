@@ -1,6 +1,6 @@
-"""The five questions that the clipped mean can ask of a table.
+"""The questions that the clipped mean can ask of a table.
 
-Each is a sum over rows of an integer vector, and knows how far replacing one row can move it (docs/proofs/clipped.md).
+Each is a sum over units of an integer vector, and knows how far one unit can move it (docs/proofs/clipped.md).
 """
 
 import math
@@ -10,43 +10,50 @@ from dataclasses import dataclass
 import numpy as np
 
 from privmean.fast.clipped.ledger import kernels
+from privmean.fast.clipped.ledger.images import BAND, FrameArrays
+from privmean.fast.clipped.ledger.rows import Rows
 from privmean.fast.numerics.arrays import Floats, Ints
-from privmean.fast.numerics.blocks import frozen
 
 MOMENT_GRID = 2**13
 MOMENT_LAST = MOMENT_GRID // 2
 SUM_GRID = 2**26
-SUM_LAST = 27 * SUM_GRID // 16
-_GOLDEN_STEP = 40503
+MOST_PARTS = 2**10
 
 
 class Query(ABC):
-    """A sum of one integer vector for each row; a missing row's is zero."""
-
     @abstractmethod
-    def total(self, rows: Floats) -> Ints:
+    def total(self, rows: Rows) -> Ints:
         """The sum of these rows' vectors."""
 
-    @property
     @abstractmethod
-    def squared_sensitivity(self) -> int:
-        """A bound on the squared distance between the vectors of any two rows."""
+    def squared_length(self) -> int:
+        """A bound on the squared length of any unit's vector: the sensitivity to adding or removing one."""
+
+    def squared_distance(self) -> int:
+        """The same between two units' vectors, or one and 0. This holds where no inner product is negative."""
+        return 2 * self.squared_length()
 
 
-def total_in_block(query: Query, stride: int, block: Floats, first_row: int) -> Ints:
-    """The query's total over one row of each run of `stride`. Its place in the run varies, to miss periodicity."""
-    if stride == 1:
-        return query.total(block)
-    runs = np.arange(first_row // stride, (first_row + len(block) - 1) // stride + 1)
-    places = runs * stride + (runs * _GOLDEN_STEP % 2**16 * stride >> 16) - first_row
-    return query.total(frozen(block.take(places[(places >= 0) & (places < len(block))], axis=0)))
+@dataclass(frozen=True)
+class RowCount(Query):
+    """The number of rows, usable or not."""
+
+    def squared_length(self) -> int:
+        return 1
+
+    def squared_distance(self) -> int:
+        return 1
+
+    def total(self, rows: Rows) -> Ints:
+        return np.array([len(rows.values)])
 
 
 @dataclass(frozen=True)
 class Window:
-    """`steps` steps of 2**shift consecutive floats in one column, from step number `first`; step 0 starts at 0.0.
+    """`steps` steps of 2**shift consecutive magnitudes in one column, from step number `first`; step 0 starts at 0.0.
 
-    Each step is two cells: its first float, then all the others. A value that many rows share thus shows as such.
+    Its cells go outward from 0 on each side: all below the steps; for each step its first float, then the others; and
+    all above. A value that many rows share thus shows as such.
     """
 
     column: int
@@ -54,63 +61,52 @@ class Window:
     first: int
     steps: int
 
+    @property
+    def half(self) -> int:
+        """The number of cells on each side of 0."""
+        return 2 * self.steps + 2
+
 
 @dataclass(frozen=True)
 class CellCounts(Query):
-    """The windows' histograms, end to end, then `count_weight` times the number of complete rows."""
+    """For each window in turn, its histogram in increasing order and then the number of cells in it."""
 
     windows: tuple[Window, ...]
 
-    @property
-    def offsets(self) -> Ints:
-        return np.cumsum([0] + [2 * window.steps for window in self.windows])
-
-    @property
-    def count_weight(self) -> int:
-        return math.isqrt(len(self.windows))
-
-    @property
-    def squared_sensitivity(self) -> int:
+    def squared_length(self) -> int:
         return 2 * len(self.windows)
 
-    def total(self, rows: Floats) -> Ints:
-        columns, shifts, firsts = np.array([(w.column, w.shift, w.first) for w in self.windows]).T.copy()
-        offsets = self.offsets
-        counts = np.zeros(offsets[-1] + 1, dtype=np.int64)
-        complete = kernels.count_cells(rows.view(np.int64), columns, shifts, firsts, offsets, counts)
-        counts[-1] = self.count_weight * complete
+    def squared_distance(self) -> int:
+        return self.squared_length()
+
+    def total(self, rows: Rows) -> Ints:
+        windows, size = [], 0
+        for window in self.windows:
+            windows.append((window.column, window.shift, window.first, window.steps, size + window.half))
+            size += 2 * window.half + 2
+        counts = np.zeros(size, dtype=np.int64)
+        kernels.count_cells(rows.values.view(np.int64), rows.keep, np.array(windows), counts)
         return counts
 
 
 @dataclass(frozen=True)
-class OutlierCounts(Query):
-    """For each column, a weighted histogram over octaves of the distances from its centre that exceed its limit."""
+class Frame:
+    """A row's image is roots²·(row[columns] - centre)/2, with its leading entries times `lower`.
 
-    centres: Floats
-    limits: Floats
-
-    @property
-    def squared_sensitivity(self) -> int:
-        return 2 * kernels.OUTLIER_WEIGHT**2
-
-    def total(self, rows: Floats) -> Ints:
-        counts = np.zeros((len(self.centres), kernels.DISTANCE_CELLS), dtype=np.int64)
-        kernels.count_outliers(rows, rows.view(np.int64), self.centres, self.limits, counts)
-        return counts
-
-
-@dataclass(frozen=True)
-class Ball:
-    """The rows whose image whitener·(scales·row[columns] - centre) has length at most 1; `whitener` is triangular."""
+    A scale is given by its root, since that of a subnormal column is beyond the floats.
+    """
 
     columns: Ints
-    scales: Floats
     centre: Floats
-    whitener: Floats
+    roots: Floats
+    lower: Floats
 
     @property
-    def arrays(self) -> tuple[Ints, Floats, Floats, Floats]:
-        return self.columns, self.scales, self.centre, np.tril(self.whitener)
+    def arrays(self) -> FrameArrays:
+        mixed = len(self.lower)
+        lower = np.eye(mixed + -mixed % BAND)
+        lower[:mixed, :mixed] = np.tril(self.lower)
+        return self.columns, 0.5 * self.centre, self.roots, lower
 
     def longest(self, grid: int) -> int:
         """A bound on the length of a clipped image after it is rounded to the grid."""
@@ -118,50 +114,128 @@ class Ball:
 
 
 @dataclass(frozen=True)
+class TailCounts(Query):
+    """For each axis and side, a weighted histogram over octaves of the images' entries beyond ±1."""
+
+    frame: Frame
+
+    def squared_length(self) -> int:
+        return kernels.TAIL_WEIGHT**2
+
+    def total(self, rows: Rows) -> Ints:
+        counts = np.zeros((len(self.frame.columns), 2, kernels.TAIL_OCTAVES), dtype=np.int64)
+        kernels.count_tails(rows.values, rows.keep, self.frame.arrays, counts)
+        return counts
+
+
+@dataclass(frozen=True)
 class NormCounts(Query):
-    """Cell k counts the complete rows whose image's squared length is at least exactly k of the increasing `edges`."""
+    """A histogram of the images' squared lengths, with edges at 1 and 1.5 times each power of two."""
 
-    ball: Ball
-    edges: Floats
+    frame: Frame
 
-    @property
-    def squared_sensitivity(self) -> int:
-        return 2
+    def squared_length(self) -> int:
+        return 1
 
-    def total(self, rows: Floats) -> Ints:
-        counts = np.zeros(len(self.edges) + 1, dtype=np.int64)
-        kernels.count_norms(kernels.squared_norms(rows, *self.ball.arrays), self.edges, counts)
+    def total(self, rows: Rows) -> Ints:
+        counts = np.zeros(kernels.NORM_CELLS, dtype=np.int64)
+        kernels.count_norms(rows.values, rows.keep, self.frame.arrays, counts)
         return counts
 
 
 @dataclass(frozen=True)
 class ClippedMoments(Query):
-    """Σ v·vᵀ, with v = (MOMENT_GRID·clipped image, MOMENT_LAST), over images of squared length `least_norm` or more."""
+    """Σ v·vᵀ, with v = (MOMENT_GRID·clipped image, MOMENT_LAST)."""
 
-    ball: Ball
-    least_norm: float = 0.0
+    frame: Frame
 
-    @property
-    def squared_sensitivity(self) -> int:
-        return 2 * (self.ball.longest(MOMENT_GRID) ** 2 + MOMENT_LAST**2) ** 2
+    def squared_length(self) -> int:
+        return (self.frame.longest(MOMENT_GRID) ** 2 + MOMENT_LAST**2) ** 2
 
-    def total(self, rows: Floats) -> Ints:
-        sums = np.zeros((len(self.ball.columns) + 1,) * 2, dtype=np.int64)
-        kernels.clipped_products(rows, *self.ball.arrays, self.least_norm, float(MOMENT_GRID), float(MOMENT_LAST), sums)
+    def total(self, rows: Rows) -> Ints:
+        sums = np.zeros((len(self.frame.columns) + 1,) * 2, dtype=np.int64)
+        kernels.clipped_products(
+            rows.values, rows.keep, self.frame.arrays, float(MOMENT_GRID), float(MOMENT_LAST), sums
+        )
         return sums
 
 
 @dataclass(frozen=True)
 class ClippedSum(Query):
-    """Σ (SUM_GRID·clipped image, SUM_LAST) over the complete rows. The count rides along at no cost."""
+    """Σ (SUM_GRID·clipped image, last), followed by `cell` for each finite cell unless that is 0.
 
-    ball: Ball
+    Under replacement the count of rows is free while `last` is below √3·SUM_GRID.
+    """
 
-    @property
-    def squared_sensitivity(self) -> int:
-        return 4 * self.ball.longest(SUM_GRID) ** 2
+    frame: Frame
+    last: int
+    cell: int = 0
 
-    def total(self, rows: Floats) -> Ints:
-        sums = np.zeros((1, len(self.ball.columns) + 1), dtype=np.int64)
-        kernels.clipped_products(rows, *self.ball.arrays, 0.0, float(SUM_GRID), float(SUM_LAST), sums)
-        return sums.ravel()
+    def __post_init__(self) -> None:
+        if not (0 <= self.last < 2 * SUM_GRID and 0 <= self.cell < 2 * SUM_GRID):
+            raise AssertionError("a count's weight would make the sum inexact")
+
+    def squared_length(self) -> int:
+        return self.frame.longest(SUM_GRID) ** 2 + self.last**2 + len(self.frame.columns) * self.cell**2
+
+    def squared_distance(self) -> int:
+        return self.squared_length() + max(3 * self.frame.longest(SUM_GRID) ** 2 - self.last**2, 0)
+
+    def total(self, rows: Rows) -> Ints:
+        sums = np.zeros((1, len(self.frame.columns) + 1), dtype=np.int64)
+        kernels.clipped_products(rows.values, rows.keep, self.frame.arrays, float(SUM_GRID), float(self.last), sums)
+        if not self.cell:
+            return sums.ravel()
+        return np.append(sums, self.cell * np.count_nonzero(np.isfinite(rows.values), axis=0)[self.frame.columns])
+
+
+@dataclass(frozen=True)
+class PartCounts(Query):
+    """A histogram of the units' numbers of parts. Cell c holds those above 2**((c - 1)/2), up to 2**(c/2)."""
+
+    def squared_length(self) -> int:
+        return 1
+
+    def total(self, rows: Rows) -> Ints:
+        assert rows.parts is not None
+        edges = 2.0 ** np.arange(2 * MOST_PARTS.bit_length() - 1)
+        parts = rows.parts[np.isfinite(rows.values).any(axis=1)]
+        return np.bincount(np.searchsorted(edges, parts**2), minlength=len(edges) + 1)
+
+
+@dataclass(frozen=True)
+class GroupSums(Query):
+    """For each group, Σ grid·(clipped(gains·image), last if inside, last if not), over the units' parts.
+
+    With `keep`, which must be the rows', last/√d follows for each cell that is there. A unit with k parts has the grid
+    SUM_GRID/√max(k, cap) in each, and so a bounded length over all groups. One with more than MOST_PARTS adds 0.
+    """
+
+    frame: Frame
+    gains: Floats
+    cap: int
+    last: float
+    keep: bool
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.last <= 1:
+            raise AssertionError("the count's weight would make the sums overflow")
+
+    def squared_length(self) -> int:
+        exact = math.ceil(SUM_GRID * math.sqrt(1 + (1 + self.keep) * self.last**2))
+        return (exact + math.isqrt(MOST_PARTS * len(self.frame.columns)) + 1) ** 2
+
+    def squared_distance(self) -> int:
+        return 4 * self.squared_length()
+
+    def total(self, rows: Rows) -> Ints:
+        assert rows.groups is not None
+        assert rows.parts is not None
+        assert rows.keep == self.keep
+        d = len(self.frame.columns)
+        is_counted = (rows.groups >= 0) & (rows.groups < len(self.gains)) & (rows.parts <= MOST_PARTS)
+        groups = np.where(is_counted, rows.groups, 0).astype(np.int64)
+        grids = np.where(is_counted, SUM_GRID / np.sqrt(np.maximum(rows.parts, max(self.cap, 1))), 0.0)
+        sums = np.zeros((len(self.gains), d + 2 + d * self.keep), dtype=np.int64)
+        kernels.group_sums(rows.values, self.keep, self.frame.arrays, groups, grids, self.gains, self.last, sums)
+        return sums

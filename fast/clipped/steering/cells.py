@@ -1,88 +1,143 @@
-"""Reading a noisy histogram over the floats: which cells hold rows, and where those cells lie."""
+"""Reading one column's noisy histogram over the floats: where its rows lie, and where to look more closely."""
 
 import math
-import sys
+from dataclasses import dataclass
 
 import numpy as np
 
-from privmean.fast.clipped.ledger.kernels import OCTAVE_SHIFT
+from privmean.fast.clipped.ledger.images import INFINITY
+from privmean.fast.clipped.ledger.kernels import OCTAVE_OF_ONE, OCTAVE_SHIFT
 from privmean.fast.clipped.ledger.queries import Window
+from privmean.fast.clipped.steering.survey import CLEAR
 from privmean.fast.numerics.arrays import Bools, Floats, Ints
+from privmean.fast.numerics.jit import kernel
 
-LARGEST = sys.float_info.max
-_LARGEST_KEY = (2047 << OCTAVE_SHIFT) - 1
-OCTAVE_OF_ONE = 1023
-# A score is a count in units of its noise; evidence is a log likelihood ratio plus a log prior.
-_LEAST_EVIDENCE = 7.0
-# Noise reaches this in one of a wide table's million cells about once in a million calls.
-_CERTAIN_SCORE = 7.0
-_SCORE_PER_DISTANCE = 0.5
-_RUN_WIDTHS = (2, 3, 4, 6, 9, 14, 22, 34, 54, 86, 136, 216, 344, 544)
+CERTAIN = 7.0
+"""Noise reaches this score in one of a wide table's million cells about once in a million calls."""
+_LIKELY = 4.3
+_HUDDLED = 0.7
 
 
-def key_range(window: Window, cell: int) -> tuple[int, int]:
-    """The ranks, counted from 0.0, of the floats at the two ends of a cell."""
-    low, high = ((window.first + step) << window.shift for step in (cell // 2, (cell + 1) // 2))
-    return max(-_LARGEST_KEY, min(low, _LARGEST_KEY)), max(-_LARGEST_KEY, min(high, _LARGEST_KEY))
+@dataclass(frozen=True)
+class Place:
+    """A deviation of 0 means that the column looks constant. `closer` is a range of magnitudes' ranks to magnify."""
+
+    centre: float
+    deviation: float
+    closer: tuple[int, int] | None = None
 
 
-def cell_ends(window: Window, cells: Ints) -> Floats:
-    """The lower and the upper end of each cell, as two rows."""
-    keys = np.array([key_range(window, cell) for cell in cells.tolist()], dtype=np.int64).reshape(-1, 2).T
-    ends: Floats = np.sign(keys) * np.abs(keys).view(np.float64)
+def is_beyond(window: Window, scores: Floats) -> bool:
+    """Whether rows lie outside the window's steps."""
+    middle = window.half
+    return bool(max(scores[0], scores[middle - 1], scores[middle + 1], scores[-1]) > _LIKELY)
+
+
+def place_of(window: Window, scores: Floats, total: float, sign: float) -> Place | None:
+    """From the cells that stand out from the noise, or None if none does.
+
+    `total` is the score of all the rows. A magnified window is read only on the side of this `sign`.
+    """
+    middle, is_octaves = window.half, window.shift == OCTAVE_SHIFT
+    zero = scores[middle] if is_octaves else 0.0
+    # Indexed by side, then step, then whether the cell is past the step's first float.
+    sides = np.array([scores[middle + 2 : -1], scores[middle - 2 : 0 : -1]]).reshape(2, -1, 2)
+    if not is_octaves:
+        sides[int(sign > 0)] = 0
+    steps = np.arange(window.steps)
+    # Ordinary magnitudes need less evidence than 1e200, and few columns span many octaves.
+    doubts = 2 * np.log1p(np.abs(window.first + steps - OCTAVE_OF_ONE) / 8) * is_octaves
+    score, mass, low, high, used = _best_run(sides, doubts, 0.2 if is_octaves else 0.0)
+    if score < CERTAIN and (score < _LIKELY or mass < total / 4 or zero > total / 2):
+        return Place(0.0, 0.0) if zero > max(total / 2, CLEAR) else None
+    gaps = np.maximum(low - steps, steps - high)
+    side, step = divmod(int(np.argmax(around := _around(sides))), window.steps)
+    near, is_huddled = np.abs(steps - step) <= 2, around[side, step] > _HUDDLED * total
+    # The further a cell is from the run, the more harm a false one does, and the more it must show.
+    reach = 1 if is_octaves else high - low + 1
+    least = np.minimum(CLEAR + np.maximum(gaps - 1, 0) / reach, CERTAIN)[:, None]
+    held = (sides > least) | ((gaps <= 0)[:, None] & used & (sides > 0))
+    if is_huddled:
+        held = sides > CERTAIN
+        if zero < CERTAIN and not held[1 - side].any() and not held[side, ~near].any():
+            zero = 0.0
+            if sides[side, max(step - 1, 0) : step + 2, 1].sum() > total / 4:
+                held[side, near] = sides[side, near] >= min(CLEAR / 2, sides[side, near].max())
+                ends = _ends(window, np.flatnonzero(held))
+                return _place(ends, sides[held], (int(np.abs(ends).min()), int(np.abs(ends).max())))
+        held[side, near] |= sides[side, near] > _LIKELY
+    ends, weights = _ends(window, np.flatnonzero(held)), sides[held]
+    if zero > CLEAR:
+        ends, weights = np.append(ends, [[0], [0]], axis=1), np.append(weights, zero)
+    return _place(ends, weights)
+
+
+def _around(sides: Floats) -> Floats:
+    """The score in each step and the one before it, with the next step's first float."""
+    around: Floats = sides.sum(axis=2)
+    around[:, 1:] += around[:, :-1].copy()
+    around[:, :-1] += sides[:, 1:, 0]
+    return around
+
+
+def _ends(window: Window, cells: Ints) -> Ints:
+    """The signed ranks of the floats at the inner and the outer end of these cells of `sides`, as two rows."""
+    is_negative, cells = np.divmod(cells, 2 * window.steps)
+    steps = np.minimum(window.first + np.array([cells // 2, (cells + 1) // 2]), INFINITY >> window.shift)
+    ends: Ints = np.minimum(steps << window.shift, INFINITY - 1) * (1 - 2 * is_negative)
     return ends
 
 
-def octave_log_prior(octaves: Floats) -> Floats:
-    """Ordinary magnitudes need less evidence than 1e200."""
-    log_prior: Floats = math.log(4) - 2 * np.log(8 + np.abs(octaves - OCTAVE_OF_ONE - 2))
-    return log_prior
-
-
-def best_run(scores: Floats, log_prior: Floats, nats_per_cell: float = 0.25) -> Ints:
-    """The adjacent cells, or adjacent open cells, that are least likely to be noise; none if even those may be.
-
-    Few columns span many octaves, so by default each cell of a run must earn its place.
-    """
-    best, run, likeliest = _LEAST_EVIDENCE, np.empty(0, dtype=np.int64), log_prior.max()
-    for first, stride, widths in ((0, 1, (1, 3, 5, 7, 11)), (1, 2, _RUN_WIDTHS)):
-        sums = np.concatenate([[0.0], np.cumsum(scores[first::stride])])
-        for width in (width for width in widths if width < len(sums)):
-            totals = sums[width:] - sums[:-width]
-            if max(totals.max(), 0) ** 2 / (2 * width) + likeliest - nats_per_cell * width <= best:
-                continue
-            evidence = np.maximum(totals, 0) ** 2 / (2 * width)
-            evidence += log_prior[first::stride][width // 2 :][: len(evidence)] - nats_per_cell * width
-            start = int(np.argmax(evidence))
-            if evidence[start] > best:
-                best, run = evidence[start], first + stride * np.arange(start, start + width)
-    return run
-
-
-def stands_out(scores: Floats, distances: Floats, least: float) -> Bools:
-    """The further a cell is from those known to hold rows, the more harm a false one does and the more it must show."""
-    return scores > np.minimum(least + _SCORE_PER_DISTANCE * np.maximum(distances, 0), _CERTAIN_SCORE)
-
-
-def bulk_top(scores: Floats, octaves: Floats) -> float:
-    """The octave up to which most of a run's rows lie."""
-    rising = np.argsort(octaves)
-    totals = np.cumsum(scores[rising])
-    return float(octaves[rising[np.argmax(totals >= 0.6 * totals[-1])]])
-
-
-def believed_in_run(scores: Floats, octaves: Floats) -> Bools:
-    """A run may reach past the rows into noise, and a false cell far above the others would swamp the scale."""
-    return stands_out(scores, 2 * (octaves - bulk_top(scores, octaves) - 1), 0.0)
-
-
-def mean_and_deviation(ends: Floats, weights: Floats) -> tuple[float, float]:
+def _place(ranks: Ints, weights: Floats, closer: tuple[int, int] | None = None) -> Place | None:
     """Of a distribution that is uniform within each cell. No step overflows."""
-    unit = float(np.abs(ends).max())
-    if ends.min() == ends.max():
-        return float(ends[0, 0]), 0.0
-    low, high = ends / unit
-    middles = (low + high) / 2
-    mean = float(np.average(middles, weights=weights))
-    variance = float(np.average((middles - mean) ** 2 + (high - low) ** 2 / 12, weights=weights))
-    return unit * max(-1.0, min(mean, 1.0)), unit * min(math.sqrt(variance), 1.0)
+    if not len(weights):
+        return None
+    ends = np.copysign(np.abs(ranks).view(np.float64), ranks)
+    if ranks.min() == ranks.max():
+        return Place(float(ends[0, 0]), 0.0)
+    unit, weights = float(np.abs(ends).max()), weights / weights.sum()
+    inner, outer = ends / unit
+    middles = (inner + outer) / 2
+    mean = float(middles @ weights)
+    variance = float(((middles - mean) ** 2 + (outer - inner) ** 2 / 12) @ weights)
+    return Place(unit * max(-1.0, min(mean, 1.0)), unit * min(math.sqrt(variance), 1.0), closer)
+
+
+@kernel
+def _best_run(sides: Floats, doubts: Floats, caution: float) -> tuple[float, float, int, int, Bools]:
+    """The adjacent steps that are least likely to be noise, on either side or both, in either kind of cell or both.
+
+    A run's log likelihood ratio is lowered by the `doubts` about its last step, and by `caution` for each of its steps.
+    Returns that as a score, the run's sum, its first and last step without that same part of the sum at each end, and
+    which cells were summed.
+    """
+    steps = sides.shape[1]
+    best, mass, low, high = -np.inf, 0.0, 0, 0
+    sums, used = np.zeros(steps + 1), np.zeros((2, 1, 2), dtype=np.bool_)
+    for side_mask in range(1, 4):
+        for kind_mask in range(1, 4):
+            series = (1 + (side_mask == 3)) * (1 + (kind_mask == 3))
+            for step in range(steps):
+                sums[step + 1] = sums[step]
+                for side in range(2):
+                    for kind in range(2):
+                        sums[step + 1] += sides[side, step, kind] * (side_mask >> side & kind_mask >> kind & 1)
+            width = 1
+            while width <= steps:
+                first = 0
+                for start in range(steps - width + 1):
+                    if sums[start + width] - sums[start] > sums[first + width] - sums[first]:
+                        first = start
+                total = sums[first + width] - sums[first]
+                square = max(total, 0.0) ** 2 / (width * series) - 2 * (doubts[first + width - 1] + caution * width)
+                if square > best:
+                    best, mass, low, high = square, total, first, first + width - 1
+                    while low < high and sums[low + 1] - sums[first] < mass * caution:
+                        low += 1
+                    while low < high and sums[first + width] - sums[high] < mass * caution:
+                        high -= 1
+                    for side in range(2):
+                        for kind in range(2):
+                            used[side, 0, kind] = side_mask >> side & kind_mask >> kind & 1
+                width += (width + 1) // 2
+    return math.sqrt(max(best, 0.0)), mass, low, high, used

@@ -1,176 +1,100 @@
-"""Step 2 of the clipped mean: an ellipsoid shaped like the rows, from rounds of noisy clipped moments [BDKU20]."""
+"""Step 3: how columns move together, from rounds of noisy clipped moments [BDKU20]."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from privmean.fast.clipped.ledger.ledger import Ledger
-from privmean.fast.clipped.ledger.queries import MOMENT_GRID, MOMENT_LAST, Ball, ClippedMoments
-from privmean.fast.clipped.steering.columns import Columns
+from privmean.fast.clipped.ledger.queries import MOMENT_GRID, MOMENT_LAST, ClippedMoments
+from privmean.fast.clipped.steering.axes import Axes
+from privmean.fast.clipped.steering.survey import CLEAR, Survey
 from privmean.fast.numerics.arrays import Floats, Ints
 
 # Each round shrinks a thin direction by a factor, so many cheap rounds reach further than a few precise ones.
 _MOST_ROUNDS = 16
-# The ellipsoid's shortest axis over its longest, which keeps the whitener well conditioned.
-_THINNEST = 2.0**-24
-# Shares of μ²: of one round, and of all the rounds. The two upper limits apply to what is still unspent.
-_LEAST_SHARE, _MOST_SHARE, _MOST_TOTAL_SHARE = 0.015, 0.06, 0.62
-# Errors are those of a whitened covariance, in the operator norm.
-_WANTED_ERROR, _HOPELESS_ERROR = 0.05, 1.0
-# The radius is as wide as these allow, which keeps heavy tails in view; a tighter one collapses onto the bulk.
-_FIRST_ERROR, _LATER_ERROR = 0.12, 0.25
-# A smaller error needs fewer rounds, which on a large table are slow.
-_HURRIED_ERROR_FACTOR = 0.4
-# In multiples of a row's typical length.
-_LEAST_RADIUS, _MOST_RADIUS = 1.12, 30.0
-# A variance is never taken to be below its noise, and counts as resolved at a multiple of that floor.
-_FLOOR_PER_ERROR, _RESOLVED_FLOORS = 0.6, 2.0
-# With few columns that floor is low, and noise alone would often lift a thin direction over it.
-_RESOLVED_ERRORS, _SURELY_RESOLVED = 5.0, 0.6
-_HELD_OPEN, _THIN_RAW_VARIANCE = 1.2, 0.3
-_SETTLED_SHIFT = 0.02
-# Priors for shrinking the noisy moments.
-_LEAST_SHIFT, _LEAST_VARIANCE_SPREAD = 0.1, 0.3
+_LEAST_SHARE, _MOST_SHARE = 0.02, 0.05
+# The radius is as wide as this error allows, which keeps heavy tails in view, and at least this many typical lengths.
+_WANTED_ERROR, LEAST_RADIUS = 0.13, 1.2
+# Below this variance a direction is thin. It is never taken to be below this multiple of the error.
+_THIN, _FLOOR = 0.4, 0.4
+_THINNEST = 2.0**-26
+_MIXTURE = np.concatenate([[0.0], 4.0 ** np.arange(12)])
 
 
-@dataclass(frozen=True)
-class Shape:
-    """scales·row[columns] is thought to have this centre and the covariance root·rootᵀ, with `root` symmetric."""
-
-    columns: Ints
-    scales: Floats
-    centre: Floats
-    root: Floats
-
-    def ball(self, radius: float) -> tuple[Ball, Floats]:
-        """The ellipsoid of this radius, and the rotation that takes its images to root⁻¹·(row - centre) / radius."""
-        rotation, upper = np.linalg.qr(self.root)
-        whitener = np.ascontiguousarray(np.linalg.inv(upper).T / radius)
-        return Ball(self.columns, self.scales, self.centre, whitener), rotation
-
-    def moved(self, shift: Floats, factor: Floats) -> "Shape":
-        """The shape of rows whose whitened mean is `shift` and whose whitened covariance is factor·factorᵀ."""
-        axes, lengths, _ = np.linalg.svd(self.root @ factor)
-        root = (axes * np.maximum(lengths, _THINNEST * lengths[0])) @ axes.T
-        return replace(self, centre=self.centre + self.root @ shift, root=root)
-
-    def stretched(self, deviations: Floats) -> "Shape":
-        """Widened to hold the point at each of these deviations along the regression on its column.
-
-        That keeps relations between columns, and a direction that several columns share is widened only once.
-        """
-        points = self.root * (deviations / np.sum(self.root**2, axis=1))[:, None]
-        factor, inverse = np.eye(len(points)), np.eye(len(points))
-        for point in points[np.argsort(-np.linalg.norm(points, axis=1))]:
-            image = inverse @ point
-            length = np.linalg.norm(image)
-            if length > 1:
-                unit = image / length
-                factor += (length - 1) * np.outer(factor @ unit, unit)
-                inverse += (1 / length - 1) * np.outer(unit, unit @ inverse)
-        return self.moved(np.zeros(len(factor)), factor)
+def moment_error(d: int | Ints, squared_radius: float | Floats, signal: float, share: float = _MOST_SHARE) -> Floats:
+    """About half the error of a whitened covariance in the operator norm, where `signal` is rows·μ."""
+    return np.asarray(1.25 * np.sqrt(d / share) * squared_radius / signal)
 
 
-@dataclass(frozen=True)
-class NoisyMoments:
-    """Noisy sums over the whitened, clipped rows, and the noise of one entry of each."""
+def whiten(survey: Survey, axes: Axes, rows: float, allowed: float) -> Axes | None:
+    """The same columns, centred, with `root` a root of their covariance. None if no direction is thin.
 
-    count: float
-    first: Floats
-    second: Floats
-    first_noise: float
-    second_noise: float
-
-
-def ask_moments(ledger: Ledger, shape: Shape, radius: float, share: float, least_radius: float = 0.0) -> NoisyMoments:
-    """In the shape's whitened coordinates, over rows at least `least_radius` long, clipped to `radius`."""
-    ball, rotation = shape.ball(radius)
-    answer = ledger.ask(ClippedMoments(ball, (least_radius / radius) ** 2), share)
-    sums, sigma, unit = (answer.values + answer.values.T) / 2, answer.sigma / math.sqrt(2), radius / MOMENT_GRID
-    return NoisyMoments(
-        count=sums[-1, -1] / MOMENT_LAST**2,
-        first=rotation @ sums[-1, :-1] * unit / MOMENT_LAST,
-        second=rotation @ sums[:-1, :-1] @ rotation.T * unit**2,
-        first_noise=sigma * unit / MOMENT_LAST,
-        second_noise=sigma * unit**2,
-    )
-
-
-def _first_shape(columns: Columns) -> Shape:
-    varying = np.flatnonzero(columns.deviations)
-    scales = np.ldexp(1.0, -np.clip(np.frexp(columns.deviations[varying])[1], -1022, 1022))
-    deviations = np.maximum(columns.deviations, columns.reaches / (2 * math.sqrt(len(varying)) + 2))
-    return Shape(varying, scales, columns.centres[varying] * scales, np.diag(deviations[varying] * scales))
-
-
-def whiten(ledger: Ledger, columns: Columns, in_a_hurry: bool) -> Shape:
-    """Refine the shape until no direction is too thin for the noise to resolve, or the rounds' budget is spent."""
-    shape, rows = _first_shape(columns), columns.complete_rows
-    d, trace = len(shape.columns), float(len(shape.columns))
-    tails = columns.tail_deviations[shape.columns] * shape.scales
-    noise_level = 1.25 * math.sqrt(d) / (rows * ledger.mu)
-    share = min(
-        max((noise_level * d * _LEAST_RADIUS**2 / _WANTED_ERROR) ** 2, _LEAST_SHARE), _MOST_SHARE * ledger.unspent
-    )
-    reserve = (1 - _MOST_TOTAL_SHARE) * ledger.unspent
-    for step in range(_MOST_ROUNDS):
-        allowed = (_LATER_ERROR if step else _FIRST_ERROR) * (_HURRIED_ERROR_FACTOR if in_a_hurry else 1)
-        squared_radius = min(max(allowed * math.sqrt(share) / (noise_level * d), _LEAST_RADIUS**2), _MOST_RADIUS**2)
-        moments = ask_moments(ledger, shape, math.sqrt(squared_radius * trace), share)
-        shift = _shrunk(moments.first / rows, moments.first_noise / rows)
-        raw, raw_error = moments.second / rows - np.outer(shift, shift), moments.second_noise / rows
-        covariance, error = _denoised(raw, raw_error)
-        values, axes = np.linalg.eigh(covariance)
-        floor = _FLOOR_PER_ERROR * math.sqrt(d) * error
-        kept = (values + np.sqrt(values**2 + 4 * floor**2)) / 2
-        kept = np.maximum(kept, floor)
-        before, shape = shape.root, shape.moved(shift, axes * np.sqrt(kept)).stretched(tails)
-        trace = float(np.sum(np.clip(values / kept, 0.5, 1)))
-        thin = values < max(_RESOLVED_FLOORS * floor, min(_RESOLVED_ERRORS * error, _SURELY_RESOLVED))
-        # Denoising can lift a lone thin direction well above 0.
-        thin |= np.linalg.eigvalsh(raw) < min(_THIN_RAW_VARIANCE, 1 - 3 * math.sqrt(d) * raw_error)
-        lengths = np.linalg.svd(shape.root, compute_uv=False)
-        settled = np.sum(lengths < 4 * _THINNEST * lengths[0])
-        # Clipping about a centre that is off bends the rows, which can hide a thin direction.
-        was_centred = shift @ shift < _SETTLED_SHIFT + 2 * d * (moments.first_noise / rows) ** 2
-        # A direction that a column's far rows keep open looks thin in every round, and yet does not shrink.
-        least_ratio = np.linalg.norm(np.linalg.solve(before, shape.root), -2) ** 2
-        is_held_open = least_ratio > _HELD_OPEN * max(math.sqrt(floor), kept[0])
-        if (thin.sum() <= settled or is_held_open) and was_centred:
+    It goes on until no direction is too thin for the noise to resolve, or the `allowed` share is spent.
+    """
+    d = len(axes.columns)
+    trace, least_error = float(d), float(moment_error(d, d * LEAST_RADIUS**2, rows * survey.mu, 1.0))
+    share = min(max((least_error / _WANTED_ERROR) ** 2, _LEAST_SHARE), _MOST_SHARE)
+    radius = LEAST_RADIUS * min(max(_WANTED_ERROR * math.sqrt(share) / least_error, 1.0), 100.0) ** 0.5
+    rounds = min(int(math.log1p(-max(allowed, 0)) / math.log1p(-share)), _MOST_ROUNDS)
+    if rounds < 2:
+        return None
+    for step in range(rounds):
+        shift, raw, noise = _moments(survey, axes, radius * math.sqrt(trace), share, rows)
+        covariance, error = _denoised(raw, noise)
+        values, directions = np.linalg.eigh(covariance)
+        floor = max(_FLOOR * math.sqrt(d) * error, _THINNEST * values[-1])
+        kept = np.maximum((values + np.sqrt(values**2 + 4 * floor**2)) / 2, floor)
+        if not step and values[0] > _THIN * values.mean():
+            return None
+        root = axes.root @ np.linalg.cholesky((directions * kept) @ directions.T)
+        np.fill_diagonal(root, np.maximum(root.diagonal(), _THINNEST * np.abs(root).max(axis=1)))
+        axes, trace = replace(axes.moved(shift), root=root), float(np.clip(values / kept, 0.5, 1).sum())
+        # Denoising can lift a lone thin direction well above 0, so the raw moments decide.
+        if np.linalg.eigvalsh(raw)[0] > min(CLEAR * math.sqrt(2) * noise + shift @ shift / d, _THIN):
             break
-        is_all_noise = noise_level * d * _LEAST_RADIUS**2 / math.sqrt(share) > _HOPELESS_ERROR and values[-1] < 2.5
-        if is_all_noise or ledger.unspent - share < reserve:
-            break
-    return shape
+    return axes
 
 
-def _shrunk(vector: Floats, noise: float) -> Floats:
-    """A noisy vector, pulled toward 0 as far as noise explains its length."""
-    signal = max(float(np.mean(vector**2)) - noise**2, _LEAST_SHIFT**2)
-    return vector * signal / (signal + noise**2)
+def for_columns(root: Floats, deviations: Floats) -> tuple[Ints, Floats]:
+    """An order of the columns, and in it a root between the covariance's and the best for each column alone.
+
+    Thin directions keep their proportions, and thick ones get the square root of theirs. Columns that add little to
+    those before them go last, so that a few rows which break their relation stick out along thin axes only.
+    """
+    order = np.argsort(root.diagonal() < _THIN * deviations, kind="stable")
+    lengths = np.linalg.norm(root, axis=1)[order, None]
+    directions, values, _ = np.linalg.svd(root[order] / lengths)
+    upper = np.linalg.qr((directions * (values * (2 / (1 + values**2)) ** 0.25)).T)[1]
+    np.fill_diagonal(upper, np.copysign(np.maximum(np.abs(upper.diagonal()), _THINNEST), upper.diagonal()))
+    return order, lengths * upper.T * np.sign(upper.diagonal())
+
+
+def _moments(survey: Survey, axes: Axes, radius: float, share: float, rows: float) -> tuple[Floats, Floats, float]:
+    """The mean and covariance of the rows clipped to this radius, and the noise of one entry of the covariance."""
+    answer = survey.ask(ClippedMoments(axes.frame(np.full(len(axes.columns), radius))), share)
+    unit = radius / MOMENT_GRID
+    sums, noise = (answer.values + answer.values.T) * (unit**2 / (2 * rows)), answer.sigma * unit**2 / (2**0.5 * rows)
+    # No true entry exceeds radius², whatever the noise says.
+    sums = np.clip(sums, -(radius**2), radius**2)
+    mean, mean_noise = sums[-1, :-1] / (unit * MOMENT_LAST), noise / (unit * MOMENT_LAST)
+    mean *= max(1 - mean_noise**2 * len(mean) / float(mean @ mean + mean_noise**2), 0)
+    return mean, sums[:-1, :-1] - np.outer(mean, mean), noise
 
 
 def _denoised(matrix: Floats, noise: float) -> tuple[Floats, float]:
-    """A noisy covariance pulled toward a multiple of the identity, and the error that is left in one entry."""
-    d = len(matrix)
-    diagonal = np.diag(matrix)
-    level = diagonal.mean()
-    signal = max(float(np.var(diagonal)) - 2 * noise**2, (_LEAST_VARIANCE_SPREAD * level) ** 2)
-    diagonal = level + (diagonal - level) * signal / (signal + 2 * noise**2)
-    if d == 1:
-        return np.diag(diagonal), noise
-    scores = matrix / noise
-    pairs = scores[np.triu_indices(d, 1)]
-    # Empirical Bayes: fit a mixture of Gaussians to the off-diagonal scores, and take each one's posterior mean.
-    variances = np.concatenate([[0.0], 4.0 ** np.arange(0, 20)])
-    likelihood = np.exp(-(pairs[:, None] ** 2) / (2 * (1 + variances))) / np.sqrt(1 + variances) + 1e-300
-    weights = np.full(len(variances), 1 / len(variances))
-    for _ in range(20):
-        posterior = likelihood * weights
-        posterior /= posterior.sum(axis=1, keepdims=True)
-        weights = posterior.mean(axis=0)
-    gains = posterior @ (variances / (1 + variances))
-    result = np.zeros((d, d))
-    result[np.triu_indices(d, 1)] = gains * pairs * noise
-    return result + result.T + np.diag(diagonal), noise * math.sqrt((gains.mean() * (d - 1) + 2) / (d + 1))
+    """A noisy covariance pulled toward a multiple of the identity, and the error that is left in one entry.
+
+    Empirical Bayes: fit a mixture of Gaussians to the differences' scores, and take each one's posterior mean.
+    """
+    d, level = len(matrix), matrix.trace() / len(matrix)
+    differences = matrix - level * np.eye(d)
+    rows, columns = np.tril_indices(d)
+    squares = (differences[rows, columns] / noise) ** 2 / (1 + (rows == columns))
+    likelihood = np.exp(-squares[:, None] / (2 * (1 + _MIXTURE))) / np.sqrt(1 + _MIXTURE)
+    likelihood[:, -1] += 1e-100
+    weights = np.ones(len(_MIXTURE))
+    for _ in range(8):
+        weights *= 1 / (likelihood @ weights) @ likelihood
+    gains = likelihood @ (weights * _MIXTURE / (1 + _MIXTURE)) / (likelihood @ weights)
+    differences[rows, columns] = differences[columns, rows] = gains * differences[rows, columns]
+    return differences + level * np.eye(d), noise * math.sqrt((gains.mean() * (d - 1) + 2) / (d + 1))

@@ -1,0 +1,90 @@
+"""The images of a tile of rows under a frame, as the columns of an array that stays in the cache."""
+
+import numpy as np
+
+from privmean.fast.numerics.arrays import Bools, Floats, Ints
+from privmean.fast.numerics.jit import kernel
+from privmean.fast.numerics.wide import fma
+
+FrameArrays = tuple[Ints, Floats, Floats, Floats]
+"""Columns, half the centre, the scales' roots, and a lower triangle whose size is a multiple of BAND."""
+
+# Not a power of two, so that the rows of a tile do not compete for the same cache lines.
+TILE = 224
+BAND = 4
+MAGNITUDE, INFINITY = 2**63 - 1, 2047 << 52
+LARGEST_OFFSET = 2.0**100
+
+
+@kernel
+def is_usable(bits: Ints, row: int, keep: bool) -> bool:
+    finite = 0
+    for k in range(bits.shape[1]):
+        finite += bits[row, k] & MAGNITUDE < INFINITY
+    return finite > 0 if keep else finite == bits.shape[1]
+
+
+@kernel
+def new_tile(frame: FrameArrays) -> tuple[Floats, Bools]:
+    """Room for the images, with spare rows of zeros, and for whether each row is usable."""
+    return np.zeros((len(frame[0]) + BAND, TILE)), np.empty(TILE, dtype=np.bool_)
+
+
+@kernel
+def fill_images(rows: Floats, keep: bool, frame: FrameArrays, images: Floats, usable: Bools) -> None:
+    """A missing cell stands at the centre. A place past the last row is not usable."""
+    columns, centre, roots, lower = frame
+    d = len(columns)
+    bits = rows.view(np.int64)
+    is_complete = is_usable(bits.reshape(1, bits.size), 0, False)
+    for j in range(TILE):
+        usable[j] = j < len(rows)
+    if not is_complete:
+        for j in range(len(rows)):
+            usable[j] = is_usable(bits, j, keep)
+    for k in range(d):
+        column, image = np.uint64(columns[k]), images[k]
+        for j in range(len(rows)):
+            image[j] = rows[j, column]
+        middle, gain = centre[k], roots[k]
+        for j in range(TILE):
+            # Halves cannot overflow when they are subtracted.
+            offset = (0.5 * image[j] - middle) * gain * gain
+            offset = offset if offset < LARGEST_OFFSET else LARGEST_OFFSET
+            offset = offset if offset > -LARGEST_OFFSET else -LARGEST_OFFSET
+            image[j] = offset if abs(image[j]) < np.inf else 0.0
+    for k in range(d, len(lower)):
+        for j in range(TILE):
+            images[k, j] = 0.0
+    _multiply(lower, images)
+
+
+@kernel
+def _multiply(lower: Floats, tile: Floats) -> None:
+    """The leading rows of the tile become lower·tile, a band at a time from the last, with the factors in registers."""
+    for a in range(len(lower) - BAND, -1, -BAND):
+        y0, y1, y2, y3 = tile[a], tile[a + 1], tile[a + 2], tile[a + 3]
+        t0, t1, t2, t3 = _four(lower[a], a), _four(lower[a + 1], a), _four(lower[a + 2], a), _four(lower[a + 3], a)
+        for j in range(TILE):
+            x = y0[j], y1[j], y2[j], y3[j]
+            y0[j], y1[j], y2[j], y3[j] = _dot(t0, x, 0.0), _dot(t1, x, 0.0), _dot(t2, x, 0.0), _dot(t3, x, 0.0)
+        for b in range(0, a, BAND):
+            x0, x1, x2, x3 = tile[b], tile[b + 1], tile[b + 2], tile[b + 3]
+            t0, t1, t2, t3 = _four(lower[a], b), _four(lower[a + 1], b), _four(lower[a + 2], b), _four(lower[a + 3], b)
+            for j in range(TILE):
+                x = x0[j], x1[j], x2[j], x3[j]
+                y0[j], y1[j] = _dot(t0, x, y0[j]), _dot(t1, x, y1[j])
+                y2[j], y3[j] = _dot(t2, x, y2[j]), _dot(t3, x, y3[j])
+
+
+_Four = tuple[float, float, float, float]
+
+
+@kernel
+def _four(row: Floats, start: int) -> _Four:
+    return row[start], row[start + 1], row[start + 2], row[start + 3]
+
+
+@kernel
+def _dot(t: _Four, x: _Four, total: float) -> float:
+    return fma(t[3], x[3], fma(t[2], x[2], fma(t[1], x[1], fma(t[0], x[0], total))))

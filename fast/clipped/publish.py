@@ -1,0 +1,112 @@
+"""From the steering's result to what the caller gets. All of it is post-processing."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from privmean.fast.clipped.arguments import Payment
+from privmean.fast.clipped.ledger.rows import Reading
+from privmean.fast.clipped.steering.outcome import Outcome
+from privmean.fast.numerics.arrays import Bools, Floats
+from privmean.fast.release import Release
+from privmean.fast.results.grouped import GroupedRelease
+from privmean.fast.results.margins import Margins
+
+_MOST_NAMED = 8
+_SMALLEST = 5e-324
+
+
+def release(
+    outcome: Outcome, reading: Reading, payment: Payment, columns: tuple[str, ...] | None, n: int | None, seeded: bool
+) -> Release:
+    mean, margins = _within_bounds(outcome, reading)
+    is_learned, notes = ~np.isnan(mean), _dropped_note(outcome, reading)
+    if not is_learned.all():
+        notes.append(
+            f"Nothing was learned about {_named(~is_learned, columns)}: too few usable cells stood out from the noise."
+        )
+    if (is_open := is_learned & np.isinf(margins.above + margins.below)).any():
+        notes.append(
+            f"Some rows lie too far out to be measured, so the mean of {_named(is_open, columns)} may be far off."
+        )
+    if (is_constant := outcome.looks_constant & (reading.lows < reading.highs)).any():
+        notes.append(
+            f"No variation showed in {_named(is_constant, columns)}. About {outcome.unseen:,.0f} units could differ "
+            "unseen, and without bounds the interval takes them to differ by about 1, or by the value if that is less."
+        )
+    ratios = (margins.noise / margins.sampling)[is_learned & (margins.noise > 0) & ~outcome.looks_constant]
+    ratio = float(np.sqrt(np.mean(ratios**2))) if len(ratios) else np.nan
+    return Release(
+        mean=mean,
+        epsilon=payment.privacy.epsilon,
+        delta=payment.privacy.delta,
+        method="clipped",
+        n=n,
+        columns=columns,
+        noise_ratio=ratio if np.isfinite(ratio) else None,
+        noise_scale=np.where(is_learned, margins.noise, np.nan) if is_learned.any() else None,
+        seeded=seeded,
+        neighbours=payment.neighbours,
+        mu=payment.grant.mu,
+        count=float(outcome.count),
+        notes=tuple(notes),
+        margins=margins,
+    )
+
+
+def grouped_release(
+    outcome: Outcome,
+    reading: Reading,
+    payment: Payment,
+    columns: tuple[str, ...] | None,
+    by: tuple[str, ...],
+    keys: Sequence[Hashable],
+    key_risk: float,
+    seeded: bool,
+) -> GroupedRelease:
+    mean, margins = _within_bounds(outcome, reading)
+    notes = _dropped_note(outcome, reading)
+    if key_risk:
+        notes.append("The keys were found privately, so groups too small to stand out from the noise are not listed.")
+    if unknown := int(np.isnan(mean).any(axis=1).sum()):
+        notes.append(
+            f"Nothing was learned about some or all columns in {unknown:,} of the {len(keys):,} groups: they are too "
+            "small for the noise, or lie too far from the others."
+        )
+    return GroupedRelease(
+        by=by,
+        keys=list(keys),
+        columns=columns,
+        mean=mean,
+        count=np.asarray(outcome.count),
+        epsilon=payment.privacy.epsilon,
+        delta=payment.privacy.delta,
+        mu=payment.grant.mu,
+        key_risk=key_risk,
+        seeded=seeded,
+        notes=tuple(notes),
+        margins=margins,
+    )
+
+
+def _within_bounds(outcome: Outcome, reading: Reading) -> tuple[Floats, Margins]:
+    mean = np.clip(outcome.mean, reading.lows, reading.highs) + 0.0
+    noise = np.where(reading.lows < reading.highs, np.maximum(outcome.noise, _SMALLEST), 0.0)
+    return mean, Margins(
+        noise, outcome.above, outcome.below, outcome.sampling, outcome.counts, reading.lows, reading.highs
+    )
+
+
+def _dropped_note(outcome: Outcome, reading: Reading) -> list[str]:
+    if not outcome.dropped:
+        return []
+    causes = "every cell missing" if reading.keep else "a missing cell"
+    causes += ", or a key that is not listed" if reading.groups else ""
+    advice = "" if reading.keep else ' With incomplete="keep", each column uses the cells that it has.'
+    return [f"By a noisy count, about {outcome.dropped:.0%} of the units were dropped for {causes}.{advice}"]
+
+
+def _named(chosen: Bools, columns: tuple[str, ...] | None) -> str:
+    names = [repr(columns[k]) if columns else str(k) for k in np.flatnonzero(chosen)]
+    others = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return f"column{'s' * (len(names) > 1)} {', '.join(names[:_MOST_NAMED])}{others}"

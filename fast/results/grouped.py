@@ -1,0 +1,106 @@
+"""What `grouped_mean` returns."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from privmean.fast.numerics.arrays import Floats
+from privmean.fast.results.events import gaussian_event
+from privmean.fast.results.margins import Margins, frozen_copy, plain
+from privmean.fast.results.printing import SEEDED, digits, span
+from privmean.fast.text import aligned, printable
+
+_MOST_PRINTED = 60
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class GroupedRelease:
+    """Private means by group. Every field is safe to publish, unless `seeded` is true."""
+
+    by: tuple[str, ...]
+    keys: list[Hashable]
+    """As given, or sorted if they were found privately. They are tuples if `by` was a list."""
+    columns: tuple[str, ...] | None
+    mean: Floats
+    """A row for each key, with NaN where nothing was learned."""
+    count: Floats
+    """The noisy number of units in each group."""
+    epsilon: float
+    delta: float
+    mu: float
+    key_risk: float
+    """The part of delta that paid for finding the keys, or 0 if they were given."""
+    seeded: bool
+    notes: tuple[str, ...]
+    margins: Margins
+    method: str = "clipped"
+    neighbours: str = "add-remove"
+    n: None = None
+
+    def __post_init__(self) -> None:
+        for name in ("mean", "count"):
+            object.__setattr__(self, name, frozen_copy(getattr(self, name)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()
+
+    def __repr__(self) -> str:
+        heading = f"GroupedRelease({len(self.keys):,} groups, epsilon={self.epsilon!r}, delta={self.delta!r})"
+        return "\n".join([heading, self.table(_MOST_PRINTED), *self.notes, *[SEEDED] * self.seeded])
+
+    @property
+    def noise_scale(self) -> Floats:
+        """The standard deviation of the privacy noise in each mean."""
+        return np.where(np.isnan(self.mean), np.nan, self.margins.noise)
+
+    def interval(self, confidence: float = 0.95, population: bool = False) -> tuple[Floats, Floats]:
+        """The lower and upper ends, shaped like `mean`. See `Release.interval`."""
+        return self.margins.interval(self.mean, confidence, population)
+
+    def records(self) -> Iterator[tuple[tuple[Hashable, ...], Hashable, float, float, float, float]]:
+        """For each group and column: the key's cells, the column, the mean, its 95% interval's ends, and its count."""
+        numbers = np.stack([self.mean, *self.interval(), self.margins.counts], axis=-1).tolist()
+        for key, group in zip(self.keys, numbers, strict=True):
+            is_several = isinstance(key, tuple) and len(key) == len(self.by)
+            cells = key if isinstance(key, tuple) and is_several else (key,)
+            for column, (mean, low, high, count) in zip(self.columns or range(len(group)), group, strict=True):
+                yield cells, column, mean, low, high, count
+
+    def table(self, most: int | None = None) -> str:
+        """The records as text, up to so many."""
+        rows = [
+            [*(printable(str(cell)) for cell in (*cells, column)), digits(mean), span(low, high), f"{count:,.0f}"]
+            for cells, column, mean, low, high, count in self.records()
+        ]
+        text = aligned([[*map(printable, self.by), "column", "mean", "95% interval", "count"], *rows[:most]])
+        return text if most is None or len(rows) <= most else f"{text}\n... and {len(rows) - most:,} more in to_frame()"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field and the 95% interval, ready for `json.dumps`. What is not finite becomes None."""
+        low, high = self.interval()
+        return {field.name: plain(getattr(self, field.name)) for field in fields(self)} | {
+            "low": plain(low),
+            "high": plain(high),
+        }
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame of mean, low, high and count, indexed by key and column."""
+        import pandas as pd
+
+        records, names = list(self.records()), [*self.by, "column"]
+        levels = [[(*cells, column)[level] for cells, column, *_ in records] for level in range(len(names))]
+        index = pd.MultiIndex.from_arrays(levels, names=names)
+        return pd.DataFrame([record[2:] for record in records], index, ["mean", "low", "high", "count"], dtype=float)
+
+    def to_dp_event(self) -> Any:
+        """An event for dp-accounting's `PLDAccountant()`: Gaussian, with a rare leak unless the keys were given."""
+        return gaussian_event(self.mu, self.neighbours, self.key_risk)
+
+    def plot(self, confidence: float = 0.95, most: int = 50) -> Any:
+        """A matplotlib Figure of the means and intervals of the `most` largest groups, with a panel for each column."""
+        from privmean.fast.results.plot import plot_groups
+
+        return plot_groups(self, confidence, most)
