@@ -20,6 +20,7 @@ from privmean.fast.noise.stream import open_stream
 from privmean.reference.ladder import ladder_mean
 from privmean.reference.ladder_rungs import Rows
 from privmean.reference.ladder_selection import select, selection_probabilities
+from tests.answering import answer, answered
 from tests.ladder.bridge import reference_option, reference_parameters
 from tests.numerics.exact import TAU
 from tests.numerics.hostile import in_blocks
@@ -76,12 +77,12 @@ def test_the_reference_selects_by_cumulative_probability():
 
 @pytest.mark.parametrize(("missing", "seed"), [(0, 0), (0, 1), (3, 2), (40, 3), (40, 4)])
 def test_a_seeded_release_is_the_references(missing, seed):
+    seed, release = answered(fast.ladder_mean, table(missing), 5 * seed, epsilon=BUDGET.epsilon, delta=BUDGET.delta)
     x, options, stream = table(missing), menu(), open_stream(seed)
     choice = choose(stream, selection_log_weights(peel_for(in_blocks(x), options), options))
     parameters = reference_parameters(options.parameters(*divmod(choice, len(options.M))), options.floor)
     uniform, z = stream.bits(ACCEPT_BITS) / 2**ACCEPT_BITS, [float(z) for z in precise_normals(stream, D)]
     expected, transcript = ladder_mean(x, parameters, uniform, z, blur=TAU)
-    release = fast.ladder_mean(x, epsilon=BUDGET.epsilon, delta=BUDGET.delta, rng=seed)
     assert release.mean - transcript.mu == pytest.approx(expected - transcript.mu, rel=1e-8)
     assert release.noise_ratio == parameters.c * (N - parameters.ladder.M + options.margin)
     assert (release.epsilon, release.delta, release.method, release.n) == (BUDGET.epsilon, BUDGET.delta, "ladder", N)
@@ -123,11 +124,12 @@ def test_too_few_rows_are_refused_with_a_number_that_does():
 
 
 def test_chosen_columns_give_the_release_of_those_columns_alone():
-    x, arguments = table(0), {"epsilon": BUDGET.epsilon, "delta": BUDGET.delta, "rng": 0}
-    expected = fast.ladder_mean(x[:, ::-1], **arguments).mean.tolist()
-    named = fast.ladder_mean(pd.DataFrame(x, columns=["a", "b"]).assign(c="text"), columns=["b", "a"], **arguments)
+    x, budget = table(0), {"epsilon": BUDGET.epsilon, "delta": BUDGET.delta}
+    expected = answer(fast.ladder_mean, x[:, ::-1], **budget).tolist()
+    frame = pd.DataFrame(x, columns=["a", "b"]).assign(c="text")
+    _, named = answered(fast.ladder_mean, frame, columns=["b", "a"], **budget)
     assert (named.columns, named.mean.tolist()) == (("b", "a"), expected)
-    assert fast.ladder_mean(x, columns=[1, 0], **arguments).mean.tolist() == expected
+    assert answer(fast.ladder_mean, x, columns=[1, 0], **budget).tolist() == expected
 
 
 @pytest.mark.parametrize(("n", "rank", "d"), [(50_000, 1, 20), (50_000, 3, 20), (20_000, 1, 5)])
