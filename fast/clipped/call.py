@@ -21,11 +21,13 @@ from privmean.fast.release import Release
 from privmean.fast.results.grouped import GroupedRelease
 from privmean.fast.tables.convert import as_table
 from privmean.fast.tables.local import LocalTable
+from privmean.fast.tables.threads import shared_pool
 
 Incomplete = Literal["drop", "keep"]
 
 
 @np.errstate(all="ignore")
+@shared_pool()
 def mean(
     x: object,
     *,
@@ -76,6 +78,7 @@ clipped_mean = mean
 
 
 @np.errstate(all="ignore")
+@shared_pool()
 def grouped_mean(
     x: object,
     *,

@@ -8,7 +8,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -104,9 +104,38 @@ def run_in_order(jobs: Iterable[Callable[[], Result]]) -> Generator[Result, None
     if workers == 1:
         yield from (job() for job in jobs)
         return
-    # A pool per pass leaves no thread behind for a fork to inherit.
-    with serial_blas, ThreadPoolExecutor(workers, initializer=serial_blas.limit_this_thread) as pool:
-        yield from _results_in_order(pool, jobs, 2 * workers)
+    with _Pools() if _shared.pools is None else nullcontext(_shared.pools) as pools:
+        yield from _results_in_order(pools.open(workers), jobs, 2 * workers)
+
+
+class _Pools(ExitStack):
+    """At most one pool, which is started when a pass first needs it."""
+
+    _pool: ThreadPoolExecutor | None = None
+
+    def open(self, workers: int) -> ThreadPoolExecutor:
+        if self._pool is None:
+            self.enter_context(serial_blas)
+            self._pool = self.enter_context(ThreadPoolExecutor(workers, initializer=serial_blas.limit_this_thread))
+        return self._pool
+
+
+class _Shared(threading.local):
+    pools: _Pools | None = None
+
+
+_shared = _Shared()
+
+
+@contextmanager
+def shared_pool() -> Iterator[None]:
+    """Within this, this thread's passes share their threads. None is left behind for a fork to inherit."""
+    outer = _shared.pools
+    with _Pools() as _shared.pools:
+        try:
+            yield
+        finally:
+            _shared.pools = outer
 
 
 def _results_in_order(pool: ThreadPoolExecutor, jobs: Iterable[Callable[[], Result]], ahead: int) -> Iterator[Result]:

@@ -17,11 +17,21 @@ LARGEST_OFFSET = 2.0**100
 
 
 @kernel
-def is_usable(bits: Ints, row: int, keep: bool) -> bool:
+def _is_usable(bits: Ints, row: int, keep: bool) -> bool:
     finite = 0
     for k in range(bits.shape[1]):
         finite += bits[row, k] & MAGNITUDE < INFINITY
     return finite > 0 if keep else finite == bits.shape[1]
+
+
+@kernel
+def mark_usable(bits: Ints, keep: bool, usable: Bools) -> None:
+    """A place past the last row is not usable."""
+    for j in range(TILE):
+        usable[j] = j < len(bits)
+    if not _is_usable(bits.reshape(1, bits.size), 0, False):
+        for j in range(len(bits)):
+            usable[j] = _is_usable(bits, j, keep)
 
 
 @kernel
@@ -32,16 +42,10 @@ def new_tile(frame: FrameArrays) -> tuple[Floats, Bools]:
 
 @kernel
 def fill_images(rows: Floats, keep: bool, frame: FrameArrays, images: Floats, usable: Bools) -> None:
-    """A missing cell stands at the centre. A place past the last row is not usable."""
+    """A missing cell stands at the centre."""
     columns, centre, roots, lower = frame
     d = len(columns)
-    bits = rows.view(np.int64)
-    is_complete = is_usable(bits.reshape(1, bits.size), 0, False)
-    for j in range(TILE):
-        usable[j] = j < len(rows)
-    if not is_complete:
-        for j in range(len(rows)):
-            usable[j] = is_usable(bits, j, keep)
+    mark_usable(rows.view(np.int64), keep, usable)
     for k in range(d):
         column, image = np.uint64(columns[k]), images[k]
         for j in range(len(rows)):

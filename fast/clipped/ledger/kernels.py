@@ -6,7 +6,15 @@ What a row adds depends on that row and the arguments alone, and its length is b
 
 import numpy as np
 
-from privmean.fast.clipped.ledger.images import INFINITY, MAGNITUDE, TILE, FrameArrays, fill_images, is_usable, new_tile
+from privmean.fast.clipped.ledger.images import (
+    INFINITY,
+    MAGNITUDE,
+    TILE,
+    FrameArrays,
+    fill_images,
+    mark_usable,
+    new_tile,
+)
 from privmean.fast.numerics.arrays import Bools, Floats, Ints
 from privmean.fast.numerics.jit import kernel, summing_kernel
 from privmean.fast.numerics.products import add_lower_gram
@@ -22,17 +30,32 @@ _EXACT_ROWS = 1024 * TILE
 @kernel
 def count_cells(bits: Ints, keep: bool, windows: Ints, counts: Ints) -> None:
     """For each window (column, shift, first, steps, middle), count a usable cell in its histogram and in its total."""
-    for row in range(len(bits)):
-        if keep or is_usable(bits, row, keep):
-            for k in range(len(windows)):
-                word = bits[row, np.uint64(windows[k, 0])]
-                shift, first, steps, middle = windows[k, 1], windows[k, 2], windows[k, 3], windows[k, 4]
-                size = word & MAGNITUDE
+    usable, words = np.empty(TILE, dtype=np.bool_), np.empty(TILE, dtype=np.int64)
+    for start in range(0, len(bits), TILE):
+        tile = bits[start : start + TILE]
+        mark_usable(tile, keep, usable)
+        for k in range(len(windows)):
+            column, shift, first, steps, middle = (
+                windows[k, 0],
+                windows[k, 1],
+                windows[k, 2],
+                windows[k, 3],
+                windows[k, 4],
+            )
+            for j in range(len(tile)):
+                words[j] = tile[j, np.uint64(column)]
+            for j in range(len(tile)):
+                size = words[j] & MAGNITUDE
                 cell = 2 * (min(max((size >> shift) - first, -1), steps) + 1) + (size & ((1 << shift) - 1) != 0)
-                cell = min(max(cell, 1), 2 * steps + 2) if size else 0
-                counts[np.uint64(middle + (cell if word >= 0 else -cell))] += size < INFINITY
+                cell = min(max(cell, 1), 2 * steps + 2) * (size != 0)
+                # The window's total is set below, so its place can take what is not counted.
+                place = cell if words[j] >= 0 else -cell
+                words[j] = middle + (place if usable[j] & (size < INFINITY) else 2 * steps + 3)
+            for j in range(len(tile)):
+                counts[np.uint64(words[j])] += 1
     for k in range(len(windows)):
         middle, half = windows[k, 4], 2 * windows[k, 3] + 2
+        counts[middle + half + 1] = 0
         for cell in range(middle - half, middle + half + 1):
             counts[middle + half + 1] += counts[cell]
 

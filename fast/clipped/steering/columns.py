@@ -6,7 +6,8 @@ import numpy as np
 
 from privmean.fast.clipped.ledger.kernels import OCTAVE_OF_ONE, OCTAVE_SHIFT
 from privmean.fast.clipped.ledger.queries import CellCounts, Window
-from privmean.fast.clipped.steering.cells import CERTAIN, is_beyond, place_of
+from privmean.fast.clipped.steering.cells import is_beyond, place_of
+from privmean.fast.clipped.steering.scores import CERTAIN
 from privmean.fast.clipped.steering.survey import Survey
 from privmean.fast.numerics.arrays import Bools, Floats
 

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from privmean.fast.clipped.steering.cells import CERTAIN
+from privmean.fast.clipped.steering.scores import CERTAIN
 from privmean.fast.numerics.arrays import Floats, Ints
 from privmean.fast.numerics.jit import summing_kernel
 

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from privmean.fast.clipped.steering.axes import Axes
-from privmean.fast.clipped.steering.cells import CERTAIN
 from privmean.fast.clipped.steering.radius import RADII, Lengths
+from privmean.fast.clipped.steering.scores import CERTAIN, CLEAR
 from privmean.fast.clipped.steering.spread import Spread
-from privmean.fast.clipped.steering.survey import CLEAR
 from privmean.fast.numerics.arrays import Floats
 
 # These turn signs of clipping into standard deviations. They are calibrated on real tables.

@@ -10,8 +10,9 @@ from privmean.fast.clipped.steering.columns import Columns
 from privmean.fast.clipped.steering.ellipsoid import Ellipsoid
 from privmean.fast.clipped.steering.fit import fit
 from privmean.fast.clipped.steering.outcome import Outcome
+from privmean.fast.clipped.steering.scores import CLEAR
 from privmean.fast.clipped.steering.spread import Spread
-from privmean.fast.clipped.steering.survey import CLEAR, Survey
+from privmean.fast.clipped.steering.survey import Survey
 from privmean.fast.numerics.arrays import Floats
 
 # A count's weight beside a row at the edge. It matters little where the centre is near the mean, unlike a box's.

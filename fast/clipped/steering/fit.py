@@ -11,8 +11,9 @@ from privmean.fast.clipped.steering.ellipsoid import Ellipsoid
 from privmean.fast.clipped.steering.forecast import rows_needed
 from privmean.fast.clipped.steering.mixing import mixed
 from privmean.fast.clipped.steering.radius import ask_lengths
+from privmean.fast.clipped.steering.scores import CLEAR
 from privmean.fast.clipped.steering.spread import Guess, Spread, bulk_radius, measure
-from privmean.fast.clipped.steering.survey import CLEAR, LARGEST, Survey
+from privmean.fast.clipped.steering.survey import LARGEST, Survey
 from privmean.fast.numerics.arrays import Floats
 
 _LOCATE_SHARE, _BOXED_SHARE = 0.7, 0.2

@@ -11,7 +11,8 @@ from privmean.fast.clipped.steering.axes import Axes
 from privmean.fast.clipped.steering.ellipsoid import Ellipsoid
 from privmean.fast.clipped.steering.fit import fit
 from privmean.fast.clipped.steering.outcome import Outcome
-from privmean.fast.clipped.steering.survey import CLEAR, Survey
+from privmean.fast.clipped.steering.scores import CLEAR
+from privmean.fast.clipped.steering.survey import Survey
 from privmean.fast.numerics.arrays import Floats
 
 _PORTION, _CAP_SHARE, _ROUND_SHARE, _MOST_FITS = 0.5, 0.03, 0.12, 3

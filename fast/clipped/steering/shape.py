@@ -7,7 +7,8 @@ import numpy as np
 
 from privmean.fast.clipped.ledger.queries import MOMENT_GRID, MOMENT_LAST, ClippedMoments
 from privmean.fast.clipped.steering.axes import Axes
-from privmean.fast.clipped.steering.survey import CLEAR, Survey
+from privmean.fast.clipped.steering.scores import CLEAR
+from privmean.fast.clipped.steering.survey import Survey
 from privmean.fast.numerics.arrays import Floats, Ints
 
 # Each round shrinks a thin direction by a factor, so many cheap rounds reach further than a few precise ones.

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from privmean.fast.clipped.steering.axes import Axes
-from privmean.fast.clipped.steering.survey import CLEAR, LARGEST, Survey
+from privmean.fast.clipped.steering.scores import CLEAR
+from privmean.fast.clipped.steering.survey import LARGEST, Survey
 from privmean.fast.clipped.steering.tails import Evidence, Tails, ask_tails, read_tails
 from privmean.fast.numerics.arrays import Bools, Floats
 

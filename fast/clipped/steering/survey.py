@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 from privmean.fast.clipped.ledger.interface import Answer, Questions
 from privmean.fast.clipped.ledger.queries import Query, RowCount
+from privmean.fast.clipped.steering.scores import LIKELY
 from privmean.fast.numerics.arrays import Floats
 
 LARGEST = sys.float_info.max
-CLEAR = 3.0
-"""A noisy count is taken to be real at this score, which is its size in units of its noise."""
 _COUNT_SHARE = 0.01
-# With rows·μ this large for each column, more rows no longer improve the ellipsoid.
-_AMPLE_SIGNAL = 800
+# With rows·μ this large, for the histograms and for each unit of d^1.5, more rows hardly improve the ellipsoid.
+_AMPLE_SIGNAL, _AMPLE_PER_MOMENT = 7000, 45
 _MOST_SAMPLED_CELLS = 2**26
 
 
@@ -53,7 +52,7 @@ class Survey:
 
     def thin(self, usable: float) -> None:
         """Go on with a sample, where one of under half the rows holds enough of so many usable ones."""
-        needed = _AMPLE_SIGNAL * (self.d + math.sqrt(self.d) + 8) / (self.ledger.mu * usable)
+        needed = (_AMPLE_SIGNAL + _AMPLE_PER_MOMENT * self.d**1.5) / (self.ledger.mu * usable)
         rate = min(needed, _MOST_SAMPLED_CELLS / (self.d * self.rows))
         # A sample that memory keeps far too small would hide the rows altogether.
         self.rate = self.ledger.draw_sample(rate if rate < 0.5 and needed < self.d * rate * 2 else 1.0)
@@ -61,9 +60,7 @@ class Survey:
     def dropped(self, usable: float, noise: float) -> float:
         """The part of the units that are not usable, or 0 unless that is clearly many."""
         dropped = self.rows - max(usable, 0)
-        return (
-            dropped / self.rows if dropped > max((CLEAR + 1) * math.hypot(noise, self.noise), self.rows / 20) else 0.0
-        )
+        return dropped / self.rows if dropped > max(LIKELY * math.hypot(noise, self.noise), self.rows / 20) else 0.0
 
     def ask(self, query: Query, share: float, everywhere: bool = False) -> Answer:
         """The answer, scaled up to all the rows."""

@@ -8,7 +8,8 @@ from privmean.fast.clipped.ledger.kernels import TAIL_OCTAVES, TAIL_WEIGHT
 from privmean.fast.clipped.ledger.queries import TailCounts
 from privmean.fast.clipped.steering.axes import Axes
 from privmean.fast.clipped.steering.decay import denoised
-from privmean.fast.clipped.steering.survey import CLEAR, Survey
+from privmean.fast.clipped.steering.scores import CLEAR, LIKELY
+from privmean.fast.clipped.steering.survey import Survey
 from privmean.fast.numerics.arrays import Bools, Floats, Ints
 
 # An entry is far beyond this many deviations. In a flat column, which looks constant, nearly any entry is.
@@ -88,7 +89,7 @@ def read_tails(evidence: Evidence, is_flat: Bools, rows: Floats) -> Tails:
     noise, d = evidence.noise, len(is_flat)
     scores = evidence.counts / noise[:, None, None]
     # Past the last cell that stands out, the model finds next to nothing.
-    seen = np.flatnonzero((scores > CLEAR + 1).any(axis=(0, 1)))
+    seen = np.flatnonzero((scores > LIKELY).any(axis=(0, 1)))
     octaves = np.arange(min(max(seen.max(initial=0) + 4, _FLAT_OCTAVES * (1 + is_flat.any())), TAIL_OCTAVES))
     # A false group costs noise in proportion to its distance. In a flat column, one unit is the likeliest distance.
     from_unit = octaves - (_FLAT_OCTAVES - 1)
