@@ -43,11 +43,11 @@ Implementation = Callable[[Floats, Menu], Ladder]
 class FastLadder:
     """Calls the core through its module, where planted bugs take effect."""
 
-    def __init__(self, x: Floats, menu: Menu, rival_log_prior: float = -np.inf) -> None:
-        self._menu, self._rival_log_prior, self._peel = menu, rival_log_prior, core.peel_for(as_table(x), menu)
+    def __init__(self, x: Floats, menu: Menu) -> None:
+        self._menu, self._peel = menu, core.peel_for(as_table(x), menu)
 
     def selection(self) -> Floats:
-        probabilities: Floats = softmax(core.selection_log_weights(self._peel, self._menu, self._rival_log_prior))
+        probabilities: Floats = softmax(core.selection_log_weights(self._peel, self._menu))
         return probabilities
 
     def test(self, parameters: LadderParameters) -> tuple[float, float]:
@@ -115,22 +115,15 @@ def draw_cells(first: Ladder, second: Ladder, parameters: LadderParameters) -> C
     return gaussian_cells(first.draw(parameters), second.draw(parameters))
 
 
-def whole_cells(
-    first: Ladder, second: Ladder, menu: Menu, fallback: Callable[[int], Cells] = lambda entry: IDENTICAL
-) -> Cells:
-    """Selection, test and draw together, for an observer who is told the entry: `noise_ratio` gives it away.
-
-    `fallback(entry)` is the law of what follows if that entry declines, or is another estimator.
-    """
+def whole_cells(first: Ladder, second: Ladder, menu: Menu) -> Cells:
+    """Selection, test and draw together, for an observer who is told the entry: `noise_ratio` gives it away."""
     picks = selection_cells(first, second)
     likeliest = np.argsort(-(picks.p + picks.q))
     followed, others = np.split(likeliest, [_FOLLOWED_ENTRIES])
     parts = [Cells(picks.p[others], picks.q[others])]
     for entry in followed[(picks.p + picks.q)[followed] > 0].tolist():
-        branch, (i, k) = fallback(entry), divmod(entry, len(menu.M))
-        if i < len(menu.u):
-            parameters = menu.parameters(i, k)
-            accepts, declines = zip(first.test(parameters), second.test(parameters), strict=True)
-            branch = joined([draw_cells(first, second, parameters).weighted(*accepts), branch.weighted(*declines)])
+        parameters = menu.parameters(*divmod(entry, len(menu.M)))
+        accepts, declines = zip(first.test(parameters), second.test(parameters), strict=True)
+        branch = joined([draw_cells(first, second, parameters).weighted(*accepts), IDENTICAL.weighted(*declines)])
         parts.append(branch.weighted(picks.p[entry], picks.q[entry]))
     return joined(parts)

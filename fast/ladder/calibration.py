@@ -34,7 +34,7 @@ class LadderParameters:
     test: Privacy
     """(ε₁, δ₁), spent on the accept test."""
     draw: Privacy
-    """(ε₂, δ₂), spent on the Gaussian, and left over where the test declines."""
+    """(ε₂, δ₂), spent on the Gaussian."""
 
 
 def rung_spacing(u: Floats, d: int) -> Floats:
@@ -57,11 +57,6 @@ def range_of_K(budget: Privacy) -> tuple[int, int]:
     """The least and the largest K that `calibrate` can choose."""
     least, largest = _test_length(budget.epsilon * np.array([_MOST_TEST_SHARE, _LEAST_TEST_SHARE]), budget.delta / 2)
     return int(least), int(largest)
-
-
-def least_draw_budget(budget: Privacy) -> Privacy:
-    """No more than a declined test can leave over."""
-    return Privacy(budget.epsilon * (1 - _MOST_TEST_SHARE) / _ROUND_UP**2, budget.delta / 2)
 
 
 @lru_cache(maxsize=1024)

@@ -51,12 +51,10 @@ def ladder_mean(x: object, *, epsilon: float, delta: float, rng: Seed = None, co
     return run_ladder(table, menu, stream).release(table, budget, seeded=rng is not None)
 
 
-def run_ladder(table: Table, menu: ladder_menu.Menu, stream: Stream, rival_log_prior: float = -np.inf) -> LadderOutcome:
-    """Pick an entry of the menu privately and run it, unless the rival estimator is picked."""
+def run_ladder(table: Table, menu: ladder_menu.Menu, stream: Stream) -> LadderOutcome:
+    """Pick an entry of the menu privately and run it."""
     peel = peel_for(table, menu)
-    entry, missing_step = divmod(choose(stream, selection_log_weights(peel, menu, rival_log_prior)), len(menu.M))
-    if entry == len(menu.u):
-        return LadderOutcome(unspent=menu.remaining)
+    entry, missing_step = divmod(choose(stream, selection_log_weights(peel, menu)), len(menu.M))
     parameters = menu.parameters(entry, missing_step)
     mean = ladder(peel, parameters, stream.bits(ACCEPT_BITS), precise_normals(stream, table.d)).output
     if mean is None:

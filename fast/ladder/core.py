@@ -38,12 +38,12 @@ def pruning_score(depths: Floats, u: float, spacing: float, N: int, cap: int) ->
     return int(np.argmax(passes)) if passes.any() else cap
 
 
-def selection_log_weights(peel: Peel, menu: Menu, rival_log_prior: float = -np.inf) -> Floats:
-    """The exponential mechanism's weights over the menu's entries, with one more row for another estimator."""
+def selection_log_weights(peel: Peel, menu: Menu) -> Floats:
+    """The exponential mechanism's weights over the menu's entries, with one more row that is never picked."""
     entries = zip(menu.u, menu.spacing, menu.N, strict=True)
     pruning = np.array([*(pruning_score(peel.depths, u, spacing, N, menu.score_cap) for u, spacing, N in entries), 0])
     scores = np.maximum(pruning[:, None], peel.pool.missing - menu.M)
-    log_prior = np.vstack([np.where(menu.allowed, menu.log_prior[:, None], -np.inf), [rival_log_prior] * len(menu.M)])
+    log_prior = np.vstack([np.where(menu.allowed, menu.log_prior[:, None], -np.inf), [-np.inf] * len(menu.M)])
     log_weights: Floats = log_prior + menu.missing_log_prior - menu.selection_epsilon / 2 * scores
     return log_weights
 

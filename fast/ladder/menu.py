@@ -1,7 +1,7 @@
 """The public list from which the ladder mean picks (u, N, M) privately, and what it promises on Gaussian rows."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from statistics import NormalDist
 
@@ -22,7 +22,6 @@ from privmean.fast.numerics.arrays import Bools, Floats, Ints
 SELECTION_SHARE = 0.22
 _MARGIN_NATS = 1.5
 _HOPELESS_PICK = 0.002
-_OUTCLASSED_NATS = 5.0
 _SLACKS = (0, 25, 50, 100, 200, 400, 800, 1600)
 # Beyond this u the noise is a small part of the sampling error, and deeper rungs only cost time.
 _DEEPEST = 2.0**15
@@ -71,24 +70,10 @@ class Menu:
         u, N, M = float(self.u[i]) - self.margin * spacing, int(self.N[i]) + self.margin, int(self.M[k]) + self.margin
         return calibrate(self.n, self.d, u, spacing, N, M, self.remaining)
 
-    def beside(self, rival_log_prior: float) -> "Menu":
-        """Without the entries that would hardly ever be picked over this rival, which makes the peel shorter."""
-        least = min(rival_log_prior, self.log_prior.max()) - _OUTCLASSED_NATS
-        kept = self.log_prior >= least
-        return replace(
-            self,
-            score_cap=_score_cap(self.log_prior[kept], least, self.selection_epsilon),
-            u=self.u[kept],
-            N=self.N[kept],
-            noise=self.noise[kept],
-            log_prior=self.log_prior[kept],
-            allowed=self.allowed[kept],
-        )
 
-
-def _score_cap(log_prior: Floats, least_log_prior: float, selection_epsilon: float) -> int:
+def _score_cap(log_prior: Floats, selection_epsilon: float) -> int:
     """A score at which all entries together are unlikely to be picked over the least favoured option."""
-    spread = float(np.logaddexp.reduce(log_prior)) - least_log_prior
+    spread = float(np.logaddexp.reduce(log_prior) - log_prior.min())
     return math.ceil(2 / selection_epsilon * (spread - math.log(_HOPELESS_PICK)))
 
 
@@ -128,7 +113,7 @@ def find_menu(n: int, d: int, budget: Privacy) -> Menu | None:
         selection_epsilon=selection_epsilon,
         remaining=remaining,
         margin=margin,
-        score_cap=_score_cap(log_prior, log_prior.min(), selection_epsilon),
+        score_cap=_score_cap(log_prior, selection_epsilon),
         u=u,
         N=N,
         noise=noise,

@@ -1,7 +1,6 @@
 """The fast path's public parameters, restated for the reference."""
 
 from privmean.reference.ladder import Ladder, LadderParameters
-from privmean.reference.ladder_selection import Rival
 
 
 def reference_parameters(fast, floor):
@@ -16,8 +15,5 @@ def reference_parameters(fast, floor):
 
 
 def reference_option(menu, entry, step):
-    """The entry one past the last is the rival estimator."""
     M = int(menu.M[step])
-    if entry == len(menu.u):
-        return Rival(M=M)
     return Ladder(u=menu.u[entry], sigma=menu.spacing[entry], N=int(menu.N[entry]), M=M, floor=menu.floor)

@@ -11,7 +11,7 @@ from scipy import integrate, stats
 
 from privmean.reference.ladder import Ladder, score
 from privmean.reference.ladder_rungs import Rows
-from privmean.reference.ladder_selection import Rival, selection_score, with_margin
+from privmean.reference.ladder_selection import selection_score, with_margin
 from tests.ladder.lemmas import ROUNDING, Comparison, divergence_ratio, moment_ratios, renyi_divergence, size_of
 from tests.ladder.pairs import REPLACEMENTS, SHAPES, random_pair, tight_pair
 
@@ -83,8 +83,8 @@ def test_lemma_1_a_shared_row_falls_by_at_most_one_rung(both):
 def test_lemma_2_scores_have_sensitivity_one(both, N, M, floor, cap):
     assert both.scores[1] - both.scores[0] <= 1
     ladder = Ladder(u=both.pair.ladder.u, sigma=both.pair.ladder.sigma, N=N, M=M, floor=floor)
-    for scoring, option in [(score, ladder), (selection_score, ladder), (selection_score, Rival(M=M))]:
-        first, second = (scoring(rows, option, cap) for rows in both.rows)
+    for scoring in (score, selection_score):
+        first, second = (scoring(rows, ladder, cap) for rows in both.rows)
         assert abs(first - second) <= 1
 
 

@@ -41,9 +41,9 @@ def table(missing):
 
 @pytest.mark.parametrize("missing", [0, 3, 110])
 def test_selection_probabilities(missing):
-    x, options, rival_log_prior = table(missing), menu(), -2.0
-    log_weights = selection_log_weights(peel_for(in_blocks(x, 250), options), options, rival_log_prior)
-    listed = np.vstack([options.allowed, np.ones(len(options.M), dtype=bool)])
+    x, options = table(missing), menu()
+    log_weights = selection_log_weights(peel_for(in_blocks(x, 250), options), options)
+    listed = np.vstack([options.allowed, np.zeros(len(options.M), dtype=bool)])
     assert np.array_equal(log_weights > -np.inf, listed)
 
     listed[:, 4:-1] = False  # The reference is slow, and these columns repeat the pattern.
@@ -51,7 +51,7 @@ def test_selection_probabilities(missing):
     expected = selection_probabilities(
         Rows(x, TAU),
         [reference_option(options, entry, step) for entry, step in zip(entries, steps, strict=True)],
-        np.append(options.log_prior, rival_log_prior)[entries] + options.missing_log_prior[steps],
+        options.log_prior[entries] + options.missing_log_prior[steps],
         options.selection_epsilon,
         options.score_cap,
     )
@@ -108,12 +108,6 @@ def test_the_test_accepts_as_often_as_its_curve_says_and_leaves_only_the_draws_b
     }
     accepted = sum(outcome.mean is not None for outcome in outcomes)
     assert stats.binomtest(accepted, len(outcomes), chances[score]).pvalue > 1e-3
-
-
-def test_picking_the_rival_spends_only_the_selection():
-    outcome = mechanism.run_ladder(in_blocks(table(0)), menu(), open_stream(0), rival_log_prior=100.0)
-    assert outcome.mean is None
-    assert outcome.unspent == Privacy(BUDGET.spendable().epsilon - menu().selection_epsilon, BUDGET.spendable().delta)
 
 
 def test_too_few_rows_are_refused_with_a_number_that_does():
