@@ -112,7 +112,8 @@ class Frame:
             image = (array(cells) / 2 - array(self.centre) / 2) * array(self.roots) * array(self.roots)
         image = np.clip(image, -(2.0**100), 2.0**100)
         if mixed:
-            image[:mixed] = array(np.tril(self.lower)) @ image[:mixed]
+            lower = np.clip(np.nan_to_num(np.tril(self.lower)), -(2.0**900), 2.0**900)
+            image[:mixed] = array(lower) @ image[:mixed]
         return array(image)
 
     def on_grid(self, image: Array, grid: Real) -> tuple[list[int], bool]:

@@ -70,7 +70,7 @@ def mean(
         check_rows(table.n, reading, payment.grant.mu)
     account = payment.open(stream)
     n = table.n if is_n_public else None
-    outcome = estimate_mean(Ledger(account, table, reading, replace=replaces, n=n))
+    outcome = estimate_mean(Ledger(account, table, reading, replace=replaces, n=n or None))
     return release(outcome, reading, payment, table.columns, n, seeded=rng is not None)
 
 

@@ -9,7 +9,8 @@ _MAX_ACCOUNTED_EPSILON = 64.0
 
 
 def gaussian_event(mu: float, neighbours: str, leak: float = 0.0) -> Any:
-    """For an accountant with the same relation. Under replacement it takes a multiplier to be of half the sensitivity.
+    """For a PLDAccountant with the same relation. Under replacement it takes a multiplier to be of half the
+    sensitivity. RdpAccountant does not, so it understates a release under replacement.
 
     `leak` is the chance of naming a key that only the unit has. A Laplace loss is at its greatest half of the time.
     """
@@ -40,7 +41,9 @@ def worst_case_event(epsilon: float, delta: float) -> Any:
         dp_accounting.RandomizedResponseDpEvent(noise_parameter=flip, num_buckets=2),
         dp_accounting.RandomizedResponseDpEvent(noise_parameter=1 - leak, num_buckets=buckets),
     ]
-    return dp_accounting.SelfComposedDpEvent(dp_accounting.ComposedDpEvent(events), _Repeater(events))
+    repeated = dp_accounting.SelfComposedDpEvent(dp_accounting.ComposedDpEvent(events), _Repeater(events))
+    # DpEventBuilder, which also keeps an accountant's ledger, would unwrap this and lose the repeater.
+    return dp_accounting.ComposedDpEvent([repeated])
 
 
 class _Repeater(int):

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from privmean import fast
+from privmean.fast.clipped.ledger import queries
 
 ROOT = Path(__file__).parents[2]
 MAY_IMPORT = {"reference": {"reference"}, "fast": {"fast"}, "audits": {"audits", "fast", "reference"}}
@@ -54,6 +55,34 @@ def test_a_package_imports_only_what_it_may(folder):
 @pytest.mark.parametrize("room", ROOMS)
 def test_a_room_of_fast_imports_only_what_it_may(room):
     assert [(path, name) for path, name in our_imports(f"fast/{room}") if name[1] not in {room, *ROOMS[room]}] == []
+
+
+def test_the_ledger_imports_nothing_else_of_the_clipped_mean():
+    assert {name[2] for _, name in our_imports("fast/clipped/ledger") if name[1] == "clipped"} == {"ledger"}
+
+
+def test_the_steering_imports_only_the_ledgers_interface_queries_and_constants():
+    for path, (_, room, *name) in our_imports("fast/clipped/steering"):
+        assert room in {*BASE, "clipped"}, (path, room)
+        if room == "clipped" and name[0] != "steering":
+            assert name[0] == "ledger", (path, name)
+            assert name[-1].isupper() or name[1] in {"interface", "queries"} or name[-1] == "Reading", (path, name)
+
+
+def test_the_steering_has_no_way_round_the_ledgers_interface():
+    """A private attribute leads to the table, a query of its own is handed rows, and a store could cut the noise."""
+    of_queries = {name for name, value in vars(queries).items() if isinstance(value, type)}
+    for path in (ROOT / "fast/clipped/steering").glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            place = path.name, getattr(node, "lineno", 0)
+            if isinstance(node, ast.Attribute):
+                owner = ast.unparse(node.value)
+                assert not node.attr.startswith("_") or owner == "self", place
+                assert isinstance(node.ctx, ast.Load) or not re.search(r"ledger|reading", owner), place
+            elif isinstance(node, ast.ClassDef):
+                assert not of_queries & {ast.unparse(base).split(".")[-1] for base in node.bases}, place
+            elif isinstance(node, ast.Name):
+                assert node.id not in {"getattr", "setattr", "vars", "eval", "exec", "open", "__import__"}, place
 
 
 def test_every_room_has_a_rule():

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from privmean.reference import clipped, ladder
+from privmean.reference import clipped, ladder, ledger
 from privmean.reference.adamean import adamean_rounds
 from privmean.reference.arithmetic import Multiprecision
 from privmean.reference.parameters import Noise, Parameters
@@ -24,6 +24,8 @@ FORMAT = {
     "parameters": "Algorithm 4's parameters with the errata applied, for a total budget (epsilon, delta).",
     "adamean": "B and sigma_N in each covered round of Algorithm 5 with the errata applied.",
     "ladder": "Steps 1 to 4 of docs/proofs/ladder.md with spacing 1 and no blur. `output` uses the Cholesky root.",
+    "ledger": "The queries of docs/proofs/clipped.md as in reference/ledger.py, which replaced version 0.1's. "
+    "A row of x ends in its group and its number of parts, and null is a missing cell. Totals are as in `clipped`.",
     "clipped": "The clipped mean's five queries (docs/proofs/clipped.md), with the fields of their classes in "
     "reference/clipped.py. Each total is flattened, and given as the [place, value] of its non-zero entries.",
 }
@@ -129,6 +131,48 @@ def clipped_vectors(n=24):
         yield {"name": name, "x": x.tolist(), **given, "least_squared_length": least, **answers}
 
 
+def ledger_queries(vector, ar):
+    frame = ledger.Frame(**{key: np.array(value) for key, value in vector["frame"].items()}, ar=ar)
+    return [
+        ledger.RowCount(),
+        ledger.CellCounts(vector["windows"]),
+        ledger.TailCounts(frame),
+        ledger.NormCounts(frame),
+        ledger.ClippedMoments(frame),
+        ledger.ClippedSum(frame, vector["last"], vector["cell"]),
+        ledger.PartCounts(),
+        ledger.GroupSums(frame, np.array(vector["gains"]), vector["cap"], vector["group_last"], vector["keep"]),
+    ]
+
+
+def ledger_vectors(n=24):
+    given = {
+        "lows": [8.5, -1e6],
+        "highs": [1e9, -2.5],
+        "origins": [[0, 0], [0.5, -1], [-0.25, 2]],
+        "windows": [[0, 2**52, 1020, 24], [1, 2**50, 4096, 12]],
+        "frame": {"columns": [1, 0], "centre": [-7, 10], "roots": [0.75, 1.25], "lower": [[0.8, 0], [-1.1, 1.3]]},
+        "last": 2**24,
+        "cell": 2**23 + 1,
+        "gains": [[1, 1], [0.3, 2.1], [1.7, 0.01]],
+        "cap": 2,
+        "group_last": 0.6,
+    }
+    for k, (name, values) in enumerate(tables(n).items()):
+        values[[4, 9, 9], [0, 0, 1]] = np.nan
+        x = np.column_stack([values, np.resize([0, 1, 2, 0, 1, 2, np.nan], n), np.resize([1, 2, 3, 1024, 1025], n)])
+        vector = {"name": name, "x": np.where(np.isnan(x), None, x).tolist(), "keep": k % 2 == 1, **given}
+        rows = ledger.rows_of(x, given["lows"], given["highs"], vector["keep"], 3, np.array(given["origins"]))
+        queries = {type(query).__name__: query for query in ledger_queries(vector, MP)}
+        yield vector | {
+            "squared_sensitivities": {
+                relation: [query.squared_sensitivity(relation == "replace") for query in queries.values()]
+                for relation in ("add-remove", "replace")
+            },
+            "totals": {kind: non_zero(ledger.total(query, rows, 2)) for kind, query in queries.items()},
+        }
+
+
 def non_zero(total):
     return [[place, int(value)] for place, value in enumerate(total.ravel()) if value]
 
@@ -141,6 +185,7 @@ def document():
         "parameters": parameter_vectors,
         "adamean": adamean_vectors,
         "ladder": ladder_vectors,
+        "ledger": ledger_vectors,
         "clipped": clipped_vectors,
     }
     lists = [f'"{kind}": [\n' + ",\n".join(map(json.dumps, make())) + "\n]" for kind, make in kinds.items()]

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from privmean.fast.clipped.ledger import queries
+from privmean.fast.clipped.ledger.rows import Reading
 from privmean.fast.ladder.calibration import ACCEPT_BITS, LadderParameters
 from privmean.fast.ladder.core import ladder
 from privmean.fast.ladder.peel import Peel
@@ -19,9 +21,10 @@ from privmean.fast.paper.topk import topk
 from privmean.fast.tables.convert import as_table
 from privmean.reference.parameters import Noise, Parameters
 from privmean.reference.privmean import covsafe_then_meansafe
+from tests.clipped.ledger.twins import fast_total, reference_total
 from tests.paper.comparisons import root_of
 from tests.paper.scenes import make_scene, reference_parameters
-from tests.vectors.generate import PATH, document
+from tests.vectors.generate import PATH, document, non_zero
 
 VECTORS = json.loads(PATH.read_text(encoding="utf-8"))
 
@@ -104,3 +107,27 @@ def test_fast_ladder(vector):
     transcript = ladder(peel, parameters, int(vector["uniform"] * 2**ACCEPT_BITS), [*map(Fraction, vector["z"])])
     assert transcript.score == vector["score"]
     assert_matches(transcript.output, vector["output"])
+
+
+@each("ledger")
+def test_the_ledgers_queries(vector):
+    frame = queries.Frame(**{k: np.array(v, int if k == "columns" else float) for k, v in vector["frame"].items()})
+    windows = tuple(queries.Window(k, step.bit_length() - 1, *rest) for k, step, *rest in vector["windows"])
+    x, lows, highs, origins, gains = (np.array(vector[k], float) for k in ("x", "lows", "highs", "origins", "gains"))
+    asked = [
+        queries.RowCount(),
+        queries.CellCounts(windows),
+        queries.TailCounts(frame),
+        queries.NormCounts(frame),
+        queries.ClippedMoments(frame),
+        queries.ClippedSum(frame, vector["last"], vector["cell"]),
+        queries.PartCounts(),
+        queries.GroupSums(frame, gains, vector["cap"], vector["group_last"], vector["keep"]),
+    ]
+    reading = Reading(lows, highs, vector["keep"], len(origins))
+    for total in (fast_total, reference_total):
+        assert {type(query).__name__: non_zero(total(query, x, reading, origins)) for query in asked} == vector[
+            "totals"
+        ]
+    assert [query.squared_length() for query in asked] == vector["squared_sensitivities"]["add-remove"]
+    assert [query.squared_distance() for query in asked] == vector["squared_sensitivities"]["replace"]

@@ -72,18 +72,14 @@ class Budget:
 
     def grant(self, share: object) -> Grant:
         """What this share would buy, if it is still there. Nothing is spent."""
-        part = real_argument("share", share)
-        if not 0 < part < math.inf:
-            raise InputError(f"share must be above 0 and at most 1, not {part:g}")
         with self._held() as shares:
-            _check_room(shares, part)
+            part = _checked_share(share, shares)
         return grant_of(self._privacy, with_keys=self._neighbours == "add-remove").part(part)
 
     def charge(self, share: float) -> None:
-        """Spend a share that `grant` has accepted. With a file, the charge is on disk when this returns."""
+        """Spend a share. With a file, the charge is on disk when this returns."""
         with self._held() as shares:
-            _check_room(shares, share)
-            shares.append(float(share))
+            shares.append(_checked_share(share, shares))
             if self._file:
                 self._file.write(shares)
 
@@ -118,6 +114,10 @@ class Budget:
         self._file, self._privacy, self._neighbours = file, file.privacy, checked_neighbours(file.neighbours)
 
 
-def _check_room(shares: list[float], share: float) -> None:
-    if math.fsum([*shares, share]) > 1 + _SLACK:
-        raise BudgetError(f"a share of {share:g} is more than the {max(1 - math.fsum(shares), 0):.6g} that is left")
+def _checked_share(share: object, spent: list[float]) -> float:
+    part = real_argument("share", share)
+    if not 0 < part < math.inf:
+        raise InputError(f"share must be above 0 and at most 1, not {part:g}")
+    if math.fsum([*spent, part]) > 1 + _SLACK:
+        raise BudgetError(f"a share of {part:g} is more than the {max(1 - math.fsum(spent), 0):.6g} that is left")
+    return part

@@ -57,7 +57,7 @@ class BudgetFile:
             raise
         except (ValueError, KeyError, TypeError, RecursionError):
             raise damaged from None
-        if not is_whole:
+        if not is_whole or record["format"] != FORMAT:
             raise damaged
         if self.path.stat().st_nlink > 1:
             raise BudgetError(f"{name} has a second hard link, under which it could be spent again: remove that")

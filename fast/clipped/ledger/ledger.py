@@ -102,6 +102,9 @@ class Ledger:
         return threshold / COIN
 
     def ask(self, query: Query, share: float, sample: bool = False, origins: Floats | None = None) -> Answer:
+        d, groups = len(self.reading.lows), self.reading.groups
+        if not (query.fits(d, groups) and (origins is None or (groups and origins.shape == (groups, d)))):
+            raise AssertionError("the query does not fit the table")
         entry = self._account.charge(query.squared_distance() if self.replace else query.squared_length(), share)
         table = self._sample if sample else self._units
         # Only this query's sensitivity covers a unit with several rows.

@@ -18,6 +18,7 @@ MOMENT_GRID = 2**13
 MOMENT_LAST = MOMENT_GRID // 2
 SUM_GRID = 2**26
 MOST_PARTS = 2**10
+_LARGEST_FACTOR = 2.0**900
 
 
 class Query(ABC):
@@ -32,6 +33,10 @@ class Query(ABC):
     def squared_distance(self) -> int:
         """The same between two units' vectors, or one and 0. This holds where no inner product is negative."""
         return 2 * self.squared_length()
+
+    def fits(self, d: int, groups: int) -> bool:
+        """Whether it suits a table of this shape. Kernels check no index, so a stray one would read another row."""
+        return True
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,10 @@ class CellCounts(Query):
     def squared_distance(self) -> int:
         return self.squared_length()
 
+    def fits(self, d: int, groups: int) -> bool:
+        are_sound = all(0 <= w.column < d and 0 <= w.shift < 63 and w.steps >= 0 for w in self.windows)
+        return are_sound and 0 < len(self.windows) <= d
+
     def total(self, rows: Rows) -> Ints:
         windows, size = [], 0
         for window in self.windows:
@@ -105,8 +114,14 @@ class Frame:
     def arrays(self) -> FrameArrays:
         mixed = len(self.lower)
         lower = np.eye(mixed + -mixed % BAND)
-        lower[:mixed, :mixed] = np.tril(self.lower)
+        # So no image holds a NaN, whose sign could depend on the row's place in a tile.
+        lower[:mixed, :mixed] = np.tril(np.nan_to_num(self.lower)).clip(-_LARGEST_FACTOR, _LARGEST_FACTOR)
         return self.columns, 0.5 * self.centre, self.roots, lower
+
+    def fits(self, d: int) -> bool:
+        w = len(self.columns)
+        has_shapes = self.columns.shape == self.centre.shape == self.roots.shape == (w,) and len(self.lower) <= w
+        return has_shapes and 0 < w <= d and bool(((self.columns >= 0) & (self.columns < d)).all())
 
     def longest(self, grid: int) -> int:
         """A bound on the length of a clipped image after it is rounded to the grid."""
@@ -114,10 +129,16 @@ class Frame:
 
 
 @dataclass(frozen=True)
-class TailCounts(Query):
-    """For each axis and side, a weighted histogram over octaves of the images' entries beyond ±1."""
-
+class _OfImages(Query):
     frame: Frame
+
+    def fits(self, d: int, groups: int) -> bool:
+        return self.frame.fits(d)
+
+
+@dataclass(frozen=True)
+class TailCounts(_OfImages):
+    """For each axis and side, a weighted histogram over octaves of the images' entries beyond ±1."""
 
     def squared_length(self) -> int:
         return kernels.TAIL_WEIGHT**2
@@ -129,10 +150,8 @@ class TailCounts(Query):
 
 
 @dataclass(frozen=True)
-class NormCounts(Query):
+class NormCounts(_OfImages):
     """A histogram of the images' squared lengths, with edges at 1 and 1.5 times each power of two."""
-
-    frame: Frame
 
     def squared_length(self) -> int:
         return 1
@@ -144,10 +163,8 @@ class NormCounts(Query):
 
 
 @dataclass(frozen=True)
-class ClippedMoments(Query):
+class ClippedMoments(_OfImages):
     """Σ v·vᵀ, with v = (MOMENT_GRID·clipped image, MOMENT_LAST)."""
-
-    frame: Frame
 
     def squared_length(self) -> int:
         return (self.frame.longest(MOMENT_GRID) ** 2 + MOMENT_LAST**2) ** 2
@@ -161,18 +178,17 @@ class ClippedMoments(Query):
 
 
 @dataclass(frozen=True)
-class ClippedSum(Query):
+class ClippedSum(_OfImages):
     """Σ (SUM_GRID·clipped image, last), followed by `cell` for each finite cell unless that is 0.
 
     Under replacement the count of rows is free while `last` is below √3·SUM_GRID.
     """
 
-    frame: Frame
     last: int
     cell: int = 0
 
     def __post_init__(self) -> None:
-        if not (0 <= self.last < 2 * SUM_GRID and 0 <= self.cell < 2 * SUM_GRID):
+        if not all(isinstance(weight, int) and 0 <= weight < 2 * SUM_GRID for weight in (self.last, self.cell)):
             raise AssertionError("a count's weight would make the sum inexact")
 
     def squared_length(self) -> int:
@@ -204,22 +220,24 @@ class PartCounts(Query):
 
 
 @dataclass(frozen=True)
-class GroupSums(Query):
+class GroupSums(_OfImages):
     """For each group, Σ grid·(clipped(gains·image), last if inside, last if not), over the units' parts.
 
     With `keep`, which must be the rows', last/√d follows for each cell that is there. A unit with k parts has the grid
     SUM_GRID/√max(k, cap) in each, and so a bounded length over all groups. One with more than MOST_PARTS adds 0.
     """
 
-    frame: Frame
     gains: Floats
     cap: int
     last: float
     keep: bool
 
     def __post_init__(self) -> None:
-        if not 0 <= self.last <= 1:
-            raise AssertionError("the count's weight would make the sums overflow")
+        if not (0 <= self.last <= 1 and isinstance(self.cap, int)):
+            raise AssertionError("the count's weight or the cap would make the sums overflow")
+
+    def fits(self, d: int, groups: int) -> bool:
+        return groups > 0 and self.frame.fits(d) and self.gains.shape == (groups, len(self.frame.columns))
 
     def squared_length(self) -> int:
         exact = math.ceil(SUM_GRID * math.sqrt(1 + (1 + self.keep) * self.last**2))

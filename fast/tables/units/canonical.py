@@ -6,6 +6,7 @@ Each is a function of the value alone, so that a released key cannot tell how, o
 import datetime as dt
 import math
 import numbers
+import pickle
 import struct
 import sys
 from decimal import Decimal
@@ -55,6 +56,11 @@ def order(value: Value) -> tuple[Any, ...]:
     if type(value) is tuple:
         return len(_RANKS), False, tuple(map(order, value))
     return _RANKS[type(value)], getattr(value, "tzinfo", None) is not None, value
+
+
+def fresh(value: Value) -> Value:
+    """A copy that shares no object. A pickle shows which objects are shared, and that follows where the rows lay."""
+    return tuple(map(fresh, value)) if type(value) is tuple else pickle.loads(pickle.dumps(value))
 
 
 def _plain(cell: Any) -> Value | None:

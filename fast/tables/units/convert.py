@@ -17,7 +17,7 @@ from privmean.fast.tables.local import DeferredTable, Once, described, matrix_ta
 from privmean.fast.tables.source import Request, Source, Wanted
 from privmean.fast.tables.table import Declared, Result, Table
 from privmean.fast.tables.units import people, rows
-from privmean.fast.tables.units.canonical import Key, Value, order
+from privmean.fast.tables.units.canonical import Key, Value, fresh, order
 from privmean.fast.tables.units.given import given_keys
 from privmean.fast.tables.units.tally import joined, tally_of
 
@@ -122,7 +122,7 @@ class Units:
 
     def _shown(self, key: Key) -> Value:
         pairs = zip(key, self._by, strict=True)
-        values = tuple(bool(v) if field.kind is Kind.BOOLEAN and v in (0, 1) else v for v, field in pairs)
+        values = tuple(bool(v) if field.kind is Kind.BOOLEAN and v in (0, 1) else fresh(v) for v, field in pairs)
         return values if self._by_is_list else values[0]
 
 
