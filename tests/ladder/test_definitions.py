@@ -32,6 +32,11 @@ def test_a_blurred_row_can_lie_below_depth_1():
     assert len(Rows(np.arange(5.0)[:, None]).depths(2)[0]) == 2
 
 
+def test_a_leverage_whose_blur_is_spread_over_many_directions_by_hand():
+    rows, a, b = Rows(np.ones((4, 6)), blur=0.25), 1 / 4, 6 / 4
+    assert rows.leverages(rows.complete) == pytest.approx(np.sqrt(5 / 3 * 17 / 16 * a * (3 * a + b)))
+
+
 def test_the_references_accept_curve_is_the_fast_one():
     parameters = replace(ladder.calibrate(10**4, 5, 400.0, 1.0, 14, 14, Privacy(1, 1e-6)), K=9, test=Privacy(0.7, 0.02))
     curve = [Fraction(ladder.accept_probability(s, parameters), 2**ladder.ACCEPT_BITS) for s in range(10)]
