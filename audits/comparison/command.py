@@ -18,7 +18,7 @@ def register(subparsers: Any) -> None:
     )
     parser.set_defaults(command=_compare)
     parser.add_argument("file", metavar="FILE", help="a table, in any format that `privmean mean` reads")
-    parser.add_argument("--method", required=True, help="privmean, adamean or ladder")
+    parser.add_argument("--method", required=True, help="clipped (or mean), ladder, privmean or adamean")
     parser.add_argument("--epsilon", type=float, required=True)
     parser.add_argument("--delta", type=float, required=True)
     parser.add_argument("--columns", metavar="A,B", help="names, or positions from 0 in a table without names")

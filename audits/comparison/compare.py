@@ -8,6 +8,7 @@ import numpy as np
 
 from privmean.audits.arrays import Floats
 from privmean.audits.comparison.checks import OUTPUT, holds
+from privmean.audits.comparison.clipped import CLIPPED
 from privmean.audits.comparison.ladder import LADDER
 from privmean.audits.comparison.paper import ADAMEAN, PRIVMEAN
 from privmean.audits.comparison.recording import Arguments, Method, Recording, followed
@@ -18,7 +19,8 @@ from privmean.fast.noise.stream import Seed, open_stream
 from privmean.fast.tables.convert import as_table
 from privmean.reference.allowances import MOST_EPSILON
 
-METHODS = {method.name: method for method in (PRIVMEAN, ADAMEAN, LADDER)}
+METHODS = {method.name: method for method in (CLIPPED, LADDER, PRIVMEAN, ADAMEAN)}
+_ALIASES = {"mean": "clipped"}
 # The blur takes 20 digits, and the allowed errors another 8.
 _LEAST_DIGITS = 30
 
@@ -35,12 +37,14 @@ def compare(
 ) -> Comparison:
     """Run an estimator of privmean.fast on `x`, replay its noise through the reference, and compare stage by stage.
 
-    `x` and `columns` are as for the estimators. With `digits`, the reference runs in mpmath at that precision, which is
-    slow. Where n is too small for the budget, the run gets a larger ε, and failing that repeats the rows; the result
-    says so. The result is not private. Bad input raises fast.InputError.
+    `method` is "clipped" (or "mean"), "ladder", "privmean" or "adamean". `x` and `columns` are as for the estimators.
+    With `digits`, the reference runs in mpmath at that precision, which is slow. Where n is too small for the budget,
+    the run gets a larger ε, and failing that repeats the rows; the result says so.
+    The result is not private. Bad input raises fast.InputError.
     """
-    if not isinstance(method, str) or method not in METHODS:
+    if not isinstance(method, str) or method not in METHODS | _ALIASES:
         raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    method = _ALIASES.get(method, method)
     if digits is not None and not (isinstance(digits, numbers.Integral) and digits >= _LEAST_DIGITS):
         raise InputError(
             f"digits must be a whole number of at least {_LEAST_DIGITS}, to resolve the blur, not {digits!r}"

@@ -1,7 +1,9 @@
 """A real public call with its tape, and what a method must supply for that call to be replayed."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -22,9 +24,8 @@ class Arguments:
     options: Mapping[str, object] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        return ", ".join(
-            [f"ε = {self.epsilon:g}, δ = {self.delta:g}", *map("{0[0]} = {0[1]}".format, self.options.items())]
-        )
+        options = (f"{name} = {shorten(str(value), 40, placeholder=' …')}" for name, value in self.options.items())
+        return ", ".join([f"ε = {self.epsilon:g}, δ = {self.delta:g}", *options])
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Recording:
     arguments: Arguments
     release: fast.Release
     tape: Tape
+    watched: Any
+    """What the method's `watch` returned."""
 
     def only(self, name: str) -> Call:
         return only_call(name, self.tape.calls[name])
@@ -50,29 +53,35 @@ class Method:
     """The name of the public call in privmean.fast."""
     package: str
     """The estimator's folder, whose cached plans are dropped around each call: else an edit could hide, or linger."""
-    watch: Callable[[Tape], None]
+    watch: Callable[[Tape], object]
     replay: Callable[[Recording, Floats, int | None], Iterator[Check]]
     """Given the recording, the table's cells and the digits of the reference, the checks of each stage."""
 
     def call(self, table: Table, arguments: Arguments, seed: int | None) -> fast.Release:
         estimator: Callable[..., fast.Release] = getattr(fast, self.estimator)
-        _clear_caches(self.package)
-        try:
+        with fresh_caches(self.package):
             return estimator(table, epsilon=arguments.epsilon, delta=arguments.delta, rng=seed, **arguments.options)
-        finally:
-            _clear_caches(self.package)
 
     def record(self, table: Table, arguments: Arguments, seed: int) -> Recording:
         """The call is always seeded, so that its Release says that it is not private."""
         with Tape() as tape:
-            self.watch(tape)
-            return Recording(self, table, arguments, self.call(table, arguments, seed), tape)
+            watched = self.watch(tape)
+            return Recording(self, table, arguments, self.call(table, arguments, seed), tape, watched)
 
 
 def only_call(name: str, calls: list[Call]) -> Call:
     if len(calls) != 1:
         raise OffScriptError(f"{name} ran {len(calls)} times, and not once")
     return calls[0]
+
+
+@contextmanager
+def fresh_caches(package: str) -> Iterator[None]:
+    _clear_caches(package)
+    try:
+        yield
+    finally:
+        _clear_caches(package)
 
 
 def _clear_caches(package: str) -> None:
@@ -108,5 +117,9 @@ def release_check(recording: Recording, mean: Floats | None, noise_ratio: float 
         "noise_scale": None,
         "seeded": True,
     }
+    return fields_check(release, expected)
+
+
+def fields_check(release: object, expected: Mapping[str, Any]) -> Check:
     wrong = [name for name, value in expected.items() if not np.array_equal(getattr(release, name), value)]
     return Check(OUTPUT, "fields of the Release", len(wrong), 0, ", ".join(wrong))

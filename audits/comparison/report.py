@@ -79,6 +79,8 @@ class Comparison:
             return f"The fast path and the reference DIFFER. The first stage that differs: {self.first_difference}."
         if self.declined:
             return f"Both sides declined. They agree on the stages compared: {', '.join(self.stages_compared)}."
+        if self.stages_compared != STAGES:
+            return f"They agree on the stages that this run had: {', '.join(self.stages_compared)}."
         return "The fast path and the reference agree at every stage."
 
 

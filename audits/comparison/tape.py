@@ -15,6 +15,7 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from privmean.audits.arrays import Floats
 from privmean.fast.noise.stream import Stream
@@ -51,6 +52,11 @@ class Keystream:
     key: bytes
     label: int
     output: bytearray = field(default_factory=bytearray)
+
+
+def aes_keystream(key: bytes, label: int, count: int) -> bytes:
+    """What a stream should give, computed without it."""
+    return Cipher(algorithms.AES(key), modes.CTR((label << 64).to_bytes(16, "big"))).encryptor().update(bytes(count))
 
 
 def modules_of(package: str) -> list[ModuleType]:
@@ -114,8 +120,10 @@ class Tape:
         finally:
             self._hears_noise = before
 
-    def _open_stream(self, function: Callable[..., None], stream: Stream, key: bytes, label: int = 0) -> None:
-        function(stream, key, label)
+    def _open_stream(
+        self, function: Callable[..., None], stream: Stream, key: bytes, label: int = 0, skip: int = 0
+    ) -> None:
+        function(stream, key, label, skip)
         if self._hears_noise:
             self.streams[stream] = Keystream(key, label)
 

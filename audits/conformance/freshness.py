@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from numpy.typing import NDArray
 from scipy.stats import poisson
 
 from privmean.audits.comparison.checks import PLAN, Check, holds
-from privmean.audits.comparison.tape import Draw, Keystream, Tape
+from privmean.audits.comparison.tape import Draw, Keystream, Tape, aes_keystream
 from privmean.audits.conformance.protocol import Protocol
 
 FALSE_ALARM = 1e-10
@@ -83,10 +82,9 @@ def _repeats_check(name: str, batches: Sequence[_Batch]) -> Check:
 
 
 def _is_aes(stream: Keystream) -> bool:
-    if len(stream.key) != _KEY_BYTES:
-        return False
-    cipher = Cipher(algorithms.AES(stream.key), modes.CTR((stream.label << 64).to_bytes(16, "big")))
-    return cipher.encryptor().update(bytes(len(stream.output))) == stream.output
+    return (
+        len(stream.key) == _KEY_BYTES and aes_keystream(stream.key, stream.label, len(stream.output)) == stream.output
+    )
 
 
 def _has_derived_keys(tape: Tape) -> bool:

@@ -32,6 +32,7 @@ from privmean.reference.covsafe import Pairs
 from privmean.reference.ladder_rungs import Rows
 
 BUDGET = {"epsilon": 16, "delta": 1e-6}
+PRUNING = ["privmean", "adamean", "ladder"]
 EXACT = Multiprecision(60)
 
 
@@ -54,7 +55,7 @@ def run_command(*words):
 
 
 @pytest.mark.parametrize("kind", ["plain", "degenerate", "offset", "tiny"])
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", PRUNING)
 def test_honest_code_agrees_at_every_stage(method, kind):
     result = compare(table(kind), method=method, rng=0, **BUDGET)
     assert result.agree, result
@@ -177,7 +178,7 @@ def test_the_peel_finds_rows_that_others_hid(monkeypatch):
     np.testing.assert_allclose(ladder_depths.peel(x, 0.5, np.inf, 100)[1][:100], Rows(x).depths(100)[1], rtol=1e-9)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", PRUNING)
 def test_where_both_decline_it_says_what_was_compared(method):
     result = compare(np.exp(30 * np.random.default_rng(0).standard_normal((5000, 2))), method=method, rng=0, **BUDGET)
     assert result.agree
