@@ -13,12 +13,15 @@ import numpy as np
 from privmean.audits.comparison.checks import OUTPUT, Check, holds
 from privmean.audits.comparison.recording import Arguments, followed
 from privmean.audits.comparison.tape import Tape
-from privmean.audits.conformance import ladder, paper
+from privmean.audits.conformance import budgets, clipped, ladder, paper
 from privmean.audits.conformance.freshness import freshness_checks, unseeded_check
 from privmean.audits.conformance.laws import final_draw_checks, sampler_checks
 from privmean.audits.conformance.protocol import Protocol, Scene, Setting
 
-PROTOCOLS = {protocol.method.name: protocol for protocol in (paper.PRIVMEAN, paper.ADAMEAN, ladder.LADDER)}
+_ON_A_LEDGER = clipped.ROWS, clipped.PEOPLE, clipped.GROUPS, budgets.BUDGET
+PROTOCOLS = {
+    protocol.method.name: protocol for protocol in (*_ON_A_LEDGER, ladder.LADDER, paper.PRIVMEAN, paper.ADAMEAN)
+}
 
 
 @dataclass(frozen=True)

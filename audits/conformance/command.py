@@ -18,7 +18,12 @@ def register(subparsers: Any) -> None:
         epilog="exit status: 0 if nothing was found, 1 on a departure from the proof, 2 on bad input",
     )
     parser.set_defaults(command=_conform)
-    parser.add_argument("methods", nargs="*", metavar="METHOD", help="privmean, adamean or ladder; default: all")
+    parser.add_argument(
+        "methods",
+        nargs="*",
+        metavar="METHOD",
+        help="clipped, people, groups, budget, ladder, privmean or adamean; default: all",
+    )
     parser.add_argument("--seed", type=int, help="default: a fresh one, which is printed")
     parser.add_argument("--json", action="store_true", help="print the report as JSON")
 

@@ -27,3 +27,28 @@ def spoiled(rng: np.random.Generator, x: Floats, *, outliers: int, missing: int)
     x = x.copy()
     x[rows, columns] = np.concatenate([far, rng.choice([np.nan, np.inf, -np.inf], missing)])
     return x
+
+
+def extreme(rng: np.random.Generator, x: Floats) -> Floats:
+    """With a few rows at the ends of the floats."""
+    x, largest = x.copy(), np.finfo(np.float64).max
+    x[rng.choice(len(x), 6, replace=False)] = rng.choice([largest, -largest, 1e160, 5e-324, -0.0], (6, x.shape[1]))
+    return x
+
+
+def visits(rng: np.random.Generator, people: int, own_keys: int) -> Floats:
+    """Two values, a person and a key. Most keys are 0, 1 or 2, whose groups lie apart, and some labels are missing.
+
+    One person has a quarter of the rows or more, with the keys up to `own_keys`.
+    """
+    persons = np.repeat(rng.permutation(people) + 1, rng.integers(1, 4, people))
+    many = max(len(persons) // 3, own_keys)
+    keys = np.append(rng.integers(3, size=len(persons)), np.arange(many) % own_keys)
+    labels = np.column_stack([np.append(persons, np.zeros(many)), keys])
+    values = correlated(rng, len(labels), 2, degrees=5) + 4 * np.minimum(keys, 2)[:, None]
+    values = extreme(rng, spoiled(rng, values, outliers=3, missing=len(labels) // 10))
+    labels[rng.choice(len(persons), 4, replace=False), [0, 0, 1, 1]] = np.nan
+    x = rng.permutation(np.hstack([values, labels]))
+    # So that the order of first appearance is never the sorted one.
+    x[:2, 3] = 2, 0
+    return x

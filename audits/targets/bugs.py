@@ -10,6 +10,7 @@ from unittest.mock import patch
 import numpy as np
 
 from privmean.audits.targets.target import Bug
+from privmean.fast.ladder import call as ladder_call
 from privmean.fast.ladder import core as ladder_core
 from privmean.fast.ladder.calibration import ACCEPT_BITS, accept_probability
 from privmean.fast.noise.gaussian import gaussian_release
@@ -55,6 +56,16 @@ ladder_noise_reused = replaced(
 ladder_test_skipped = replaced(ladder_core, "accept_probability", lambda score, p: _CERTAIN)
 ladder_test_without_noise = replaced(ladder_core, "accept_probability", lambda score, p: _CERTAIN * (score <= p.K // 2))
 ladder_test_off_by_one = replaced(ladder_core, "accept_probability", lambda score, p: accept_probability(score - 1, p))
+
+
+@contextmanager
+def ladder_selection_sharpened() -> Iterator[None]:
+    """The public call has its own name for the weights."""
+    core, call = (
+        altered(owner, "selection_log_weights", lambda logs: 2 * logs) for owner in (ladder_core, ladder_call)
+    )
+    with core(), call():
+        yield
 
 
 def plans_scaled(**factors: float) -> Bug:

@@ -4,10 +4,21 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 
 from privmean.audits.conformance import targets as conformance
-from privmean.audits.targets import clipped, conditions, known_bugs, ladder, mean, planted, privmean, textbook, topk
+from privmean.audits.targets import (
+    clipped,
+    conditions,
+    known_bugs,
+    ladder,
+    mean,
+    people,
+    planted,
+    privmean,
+    textbook,
+    topk,
+)
 from privmean.audits.targets.target import Target
 
-_MODULES = (textbook, topk, conditions, privmean, ladder, clipped, mean, known_bugs, planted, conformance)
+_MODULES = (textbook, topk, conditions, privmean, ladder, clipped, mean, people, known_bugs, planted, conformance)
 TARGETS: dict[str, Target] = {target.name: target for module in _MODULES for target in module.TARGETS}
 
 # The broken ones are controls: they show that each kind of audit can still see a bug.
@@ -23,11 +34,20 @@ _QUICK_SAMPLES = {
     "ladder/fast/whole": 0,
     "ladder/fast/constant": 100,
     "clipped/fast/steps": 12,
+    "clipped/fast/add-remove": 100,
+    "people/fast/steps": 0,
+    "groups/fast/steps": 0,
+    "groups/fast/found-keys": 60,
+    "budget/fast/steps": 0,
+    "conformance/fast/clipped": 0,
+    "conformance/fast/groups": 0,
     "textbook/float-laplace": 100_000,
     "known/printed-topk": 1_000_000,
     "planted/ladder/scale-0.5": 0,
     "planted/privmean/fixed-partition": 16,
     "planted/clipped/scale-0.9": 0,
+    "planted/groups/no-key-threshold": 60,
+    "conformance/planted/clipped/noise-reused": 0,
 }
 QUICK = [replace(TARGETS[name], samples=samples) for name, samples in _QUICK_SAMPLES.items()]
 

@@ -1,79 +1,80 @@
 """Audits of the clipped mean, which is a sequence of Gaussian mechanisms, each chosen from the answers before it."""
 
-import math
-from collections.abc import Callable
-from functools import partial
-from typing import Any
-from unittest.mock import patch
-
 import numpy as np
 
-from privmean import fast
-from privmean.audits.arrays import Floats
-from privmean.audits.findings import Claim, Evidence
-from privmean.audits.targets.pairs import FAR, ClusterPair, FixedPair, Pair, degenerate_pairs
-from privmean.audits.targets.releases import audit_call
-from privmean.audits.targets.target import Run, Target, exact_white_box
-from privmean.audits.whitebox.cells import Cells
-from privmean.audits.whitebox.gaussians import line_cells
-from privmean.fast.clipped.ledger.interface import Answer
-from privmean.fast.clipped.ledger.ledger import Ledger
-from privmean.fast.clipped.ledger.queries import Query
-from privmean.fast.clipped.ledger.rows import Rows
-from privmean.fast.numerics.blocks import frozen
+from privmean.audits.targets.ledger_audits import Audit, one_call, outputs, steps
+from privmean.audits.targets.pairs import FAR, AddedPair, ClusterPair, FixedPair, Pair, degenerate_pairs
+from privmean.audits.targets.target import Target
 
 ROWS = 2000
-CLAIM, SAMPLED_CLAIM = Claim(1.0, 1e-6), Claim(2.0, 0.01)
 
 
-def cluster_pairs(n: int) -> dict[str, Pair]:
-    return {
-        "opposite": ClusterPair(name="a row clipped at opposite ends", n=n, row=FAR, replacement=-FAR),
-        "near": ClusterPair(name="a row near the clipping radius", n=n, row=4.0, replacement=-2.0),
-        "tail": ClusterPair(name="a row that joins a tail", n=n, row=-9.0, replacement=30.0, count=40, position=30.0),
-    }
+def _far_row() -> Pair:
+    return ClusterPair(name="a row clipped at opposite ends", n=ROWS, row=FAR, replacement=-FAR)
 
 
-def hard_pairs() -> dict[str, Pair]:
+def _hard_pairs() -> list[Pair]:
     x = np.random.default_rng(0).standard_normal((ROWS, 3))
     x[0] = 9.0
-    return {**cluster_pairs(ROWS), "gaussian": FixedPair("Gaussian rows", x, (-FAR,) * 3), **degenerate_pairs(ROWS)}
+    return [
+        _far_row(),
+        ClusterPair(name="a row near the clipping radius", n=ROWS, row=4.0, replacement=-2.0),
+        ClusterPair(name="a row that joins a tail", n=ROWS, row=-9.0, replacement=30.0, count=40, position=30.0),
+        FixedPair("Gaussian rows", x, (-FAR,) * 3),
+        *degenerate_pairs(ROWS).values(),
+    ]
 
 
-def answers_of(call: Callable[..., fast.Release], x: Floats, seed: int) -> list[tuple[Query, Answer]]:
-    """Every noisy answer that the clipped mean obtains in one real call."""
-    answers, ask = [], Ledger.ask
-
-    def recording_ask(ledger: Ledger, query: Query, *rest: Any) -> Answer:
-        answers.append((query, ask(ledger, query, *rest)))
-        return answers[-1][1]
-
-    with patch.object(Ledger, "ask", recording_ask):
-        call(x, epsilon=CLAIM.epsilon, delta=CLAIM.delta, rng=seed)
-    return answers
+def _correlated_pairs() -> list[Pair]:
+    """So that the columns are whitened. Moments differ most between far rows at right angles."""
+    x = np.random.default_rng(0).standard_normal((5 * ROWS, 2)) @ [[1, 1], [0, 0.2]]
+    return [
+        FixedPair("correlated rows", np.vstack([row, x]), replacement)
+        for row, replacement in [((FAR, FAR), (FAR, -FAR)), ((FAR, FAR), (0, 0)), ((FAR, 0), (-FAR, FAR))]
+    ]
 
 
-def step_cells(call: Callable[..., fast.Release], seed: int, pair: Pair) -> Cells:
-    """The law along one run's sequence of queries, for an observer of every noisy answer.
-
-    Gaussian steps add up to one Gaussian, shifted by the length of all their shifts in units of their noise.
-    """
-    x, x_prime = (Rows(frozen(table)) for table in pair.tables())
-    shifts = (np.linalg.norm(q.total(x) - q.total(x_prime)) / a.sigma for q, a in answers_of(call, x.values, seed))
-    return line_cells(math.hypot(*shifts), 1.0, 1.0)
+def _far_row_added() -> Pair:
+    """A third of the cells are missing, so that the release has a note on them."""
+    rng = np.random.default_rng(0)
+    x = np.where(rng.random((ROWS // 2, 2)) < 1 / 3, np.nan, rng.standard_normal((ROWS // 2, 2)))
+    return AddedPair("a far row is added to incomplete rows", x, np.full((1, 2), FAR))
 
 
-def steps(run: Run) -> Evidence:
-    law = partial(step_cells, fast.clipped_mean, int(run.rng.integers(2**63)))
-    return exact_white_box(run, law, list(hard_pairs().values()), CLAIM)
+def _far_row_loses_a_cell() -> Pair:
+    return FixedPair("a far row moves and loses a cell", _far_row_added().tables()[1], (-FAR, np.nan))
 
 
-def sampled(run: Run, pair: str) -> Evidence:
-    return audit_call(run, fast.clipped_mean, hard_pairs()[pair], SAMPLED_CLAIM)
+_PLAIN, _REMOVAL = one_call(), one_call(neighbours="add-remove")
+_KEEP, _KEEP_IN_A_BOX = (
+    one_call(incomplete="keep"),
+    one_call(neighbours="add-remove", incomplete="keep", bounds=(-1, 1)),
+)
+
+
+def _added() -> list[Pair]:
+    return [_far_row_added()]
+
+
+def _target(name: str, summary: str, audit: Audit, samples: int) -> Target:
+    return Target(f"clipped/fast/{name}", summary, audit, samples)
 
 
 TARGETS = [
-    Target("clipped/fast/steps", "The clipped mean's Gaussian steps", steps, 300),
-    Target("clipped/fast/call", "fast.clipped_mean with a far row", partial(sampled, pair="opposite"), 1200),
-    Target("clipped/fast/constant", "fast.clipped_mean on a constant column", partial(sampled, pair="constant"), 300),
+    _target("steps", "The clipped mean's Gaussian steps", steps(_PLAIN, _hard_pairs), 300),
+    _target("add-remove-steps", "The same where a row is added", steps(_REMOVAL, _added), 0),
+    _target("row-count", "RowCount, held to its share", steps(_REMOVAL, _added, "RowCount"), 0),
+    _target("cell-counts", "CellCounts, held to its share", steps(_PLAIN, _hard_pairs, "CellCounts"), 30),
+    _target("tail-counts", "TailCounts, held to its share", steps(_PLAIN, _hard_pairs, "TailCounts"), 30),
+    _target("norm-counts", "NormCounts, held to its share", steps(_PLAIN, _hard_pairs, "NormCounts"), 30),
+    _target("moments", "ClippedMoments, held to its share", steps(_PLAIN, _correlated_pairs, "ClippedMoments"), 0),
+    _target("sum", "ClippedSum, held to its share", steps(_PLAIN, _hard_pairs, "ClippedSum"), 30),
+    _target("sum-with-cells", "ClippedSum with its counts of cells", steps(_KEEP_IN_A_BOX, _added, "ClippedSum"), 0),
+    _target("call", "fast.mean with a far row", outputs(_PLAIN, _far_row), 3000),
+    _target(
+        "constant", "fast.mean on a constant column", outputs(_PLAIN, lambda: degenerate_pairs(ROWS)["constant"]), 1000
+    ),
+    _target("bounds", "fast.mean with bounds=", outputs(one_call(bounds=(-2, 2)), _far_row), 3000),
+    _target("keep", 'fast.mean with incomplete="keep"', outputs(_KEEP, _far_row_loses_a_cell), 2000),
+    _target("add-remove", 'fast.mean with neighbours="add-remove"', outputs(_REMOVAL, _far_row_added), 2000),
 ]

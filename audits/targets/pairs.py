@@ -1,4 +1,4 @@
-"""Adjacent tables that strain a private mean. They differ in row 0."""
+"""Adjacent tables that strain a private mean. They differ in row 0, or by the rows of one unit at the top."""
 
 from dataclasses import dataclass
 
@@ -67,7 +67,22 @@ class FixedPair:
         return f"{self.name}: {len(self.x):,} rows, of which one is {rows[0]} in x and {rows[1]} in x′"
 
 
-Pair = ClusterPair | FixedPair
+@dataclass(frozen=True, eq=False)
+class AddedPair:
+    """A table, and the rows of one more unit."""
+
+    name: str
+    x: Floats
+    added: Floats
+
+    def tables(self) -> tuple[Floats, Floats]:
+        return self.x, np.vstack([self.added, self.x])
+
+    def __str__(self) -> str:
+        return f"{self.name}: {len(self.x):,} rows in x, and {len(self.added):,} more at the top of x′"
+
+
+Pair = ClusterPair | FixedPair | AddedPair
 
 
 def degenerate_pairs(n: int) -> dict[str, FixedPair]:

@@ -2,20 +2,15 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from privmean.audits.findings import Evidence
-from privmean.audits.targets import bugs, clipped, ladder, privmean
+from privmean.audits.targets import bugs, clipped, ladder, ledger_bugs, people, privmean
 from privmean.audits.targets.bugs import all_like_first, altered, plans_scaled
+from privmean.audits.targets.ledger_bugs import sensitivity_times
 from privmean.audits.targets.target import Bug, Run, Target
-from privmean.fast.clipped import arguments
-from privmean.fast.clipped.ledger import ledger
-from privmean.fast.clipped.ledger.queries import CellCounts, ClippedSum, Query
+from privmean.fast.clipped.ledger.queries import CellCounts, ClippedMoments, ClippedSum, RowCount
 from privmean.fast.ladder import call as ladder_call
-from privmean.fast.ladder import core as ladder_core
 from privmean.fast.paper import call as privmean_call
 
 Planted = tuple[str, str, Bug, Callable[[Run], Evidence], int]
@@ -30,8 +25,8 @@ def _adamean_on(*pairs: str) -> Callable[[Run], Evidence]:
     return partial(privmean.fast_adamean, pairs=pairs)
 
 
-def _sensitivity_times(query: type[Query], factor: float) -> Bug:
-    return altered(query, "squared_distance", lambda squared: int(factor**2 * squared))
+def _of(name: str) -> Callable[[Run], Evidence]:
+    return next(target.examine for target in (*clipped.TARGETS, *people.TARGETS) if target.name == name)
 
 
 _LADDER: list[Planted] = [
@@ -52,7 +47,7 @@ _LADDER: list[Planted] = [
     (
         "selection-scale-0.5",
         "the selection's noise is halved",
-        altered(ladder_core, "selection_log_weights", lambda log_weights: 2 * log_weights),
+        bugs.ladder_selection_sharpened,
         ladder.selection,
         30,
     ),
@@ -98,29 +93,108 @@ _ADAMEAN: list[Planted] = [
     ),
 ]
 _CLIPPED: list[Planted] = [
-    (
-        "no-noise",
-        "the call draws zeros for noise",
-        altered(ledger, "rounded_gaussian", np.zeros_like),
-        partial(clipped.sampled, pair="opposite"),
-        120,
-    ),
-    (
-        "scale-0.9",
-        "all noise is cut by 10%",
-        altered(arguments, "grant_of", lambda grant: replace(grant, mu=grant.mu / 0.9)),
-        clipped.steps,
-        0,
-    ),
-    ("sum-scale-0.5", "the last sum's sensitivity is halved", _sensitivity_times(ClippedSum, 0.5), clipped.steps, 0),
-    ("count-scale-0.5", "the histograms' sensitivity is halved", _sensitivity_times(CellCounts, 0.5), clipped.steps, 0),
+    ("no-noise", "the call draws zeros for noise", ledger_bugs.no_noise, _of("clipped/fast/call"), 120),
+    ("scale-0.9", "all noise is cut by 10%", ledger_bugs.overspent, _of("clipped/fast/steps"), 0),
     (
         "noise-reused",
         "all cells of an answer share one noise value",
-        altered(ledger, "rounded_gaussian", all_like_first),
-        partial(clipped.sampled, pair="gaussian"),
-        300,
+        ledger_bugs.noise_reused,
+        _of("groups/fast/given-keys"),
+        200,
     ),
+    (
+        "row-count-scale-0.9",
+        "the row count's sensitivity is cut by 10%",
+        sensitivity_times(RowCount, 0.9, "squared_length"),
+        _of("clipped/fast/row-count"),
+        0,
+    ),
+    (
+        "count-scale-0.5",
+        "the histograms' sensitivity is halved",
+        sensitivity_times(CellCounts, 0.5),
+        _of("clipped/fast/cell-counts"),
+        0,
+    ),
+    (
+        "tails-ignore-replacement",
+        "the tails' sensitivity is that of add-remove",
+        ledger_bugs.tails_ignore_replacement,
+        _of("clipped/fast/tail-counts"),
+        0,
+    ),
+    (
+        "norms-cumulative",
+        "a row's length counts in every cell above its own",
+        ledger_bugs.norms_cumulative,
+        _of("clipped/fast/norm-counts"),
+        0,
+    ),
+    (
+        "moments-scale-0.8",
+        "the moments' sensitivity is cut by 20%",
+        sensitivity_times(ClippedMoments, 0.8),
+        _of("clipped/fast/moments"),
+        0,
+    ),
+    (
+        "sum-scale-0.5",
+        "the last sum's sensitivity is halved",
+        sensitivity_times(ClippedSum, 0.5),
+        _of("clipped/fast/steps"),
+        0,
+    ),
+    (
+        "cells-not-charged",
+        "the last sum's sensitivity leaves out its counts of cells",
+        ledger_bugs.cells_not_charged,
+        _of("clipped/fast/sum-with-cells"),
+        0,
+    ),
+    ("exact-n", "the count is exact where n is private", ledger_bugs.exact_n, _of("clipped/fast/add-remove"), 120),
+    (
+        "note-from-the-rows",
+        "a note tells of a far row",
+        ledger_bugs.note_from_the_rows,
+        _of("clipped/fast/add-remove"),
+        120,
+    ),
+]
+_PEOPLE: list[Planted] = [
+    (
+        "rows-counted-separately",
+        "each of a person's rows is a unit",
+        ledger_bugs.rows_counted_separately,
+        _of("people/fast/call"),
+        120,
+    ),
+]
+_GROUPS: list[Planted] = [
+    ("no-key-threshold", "every key is named", ledger_bugs.no_key_threshold, _of("groups/fast/found-keys"), 120),
+    (
+        "keys-unsorted",
+        "the keys are in order of appearance",
+        ledger_bugs.keys_unsorted,
+        _of("groups/fast/found-keys"),
+        120,
+    ),
+    (
+        "parts-counted-separately",
+        "PartCounts counts a person once in each group",
+        ledger_bugs.parts_counted_separately,
+        _of("groups/fast/part-counts"),
+        0,
+    ),
+    (
+        "parts-not-weighed",
+        "a person has full weight in every group",
+        ledger_bugs.parts_not_weighed,
+        _of("groups/fast/sums"),
+        0,
+    ),
+]
+_BUDGET: list[Planted] = [
+    ("share-not-charged", "a call's share is not charged", ledger_bugs.share_not_charged, _of("budget/fast/steps"), 0),
 ]
 # `fast.mean` is the clipped mean, so these are other names for its overspending.
 _MEAN: list[Planted] = [(name, *_CLIPPED[1][1:]) for name in ("selection-not-charged", "test-not-charged")]
@@ -140,6 +214,9 @@ TARGETS = [
         ("adamean", _ADAMEAN),
         ("clipped", _CLIPPED),
         ("mean", _MEAN),
+        ("people", _PEOPLE),
+        ("groups", _GROUPS),
+        ("budget", _BUDGET),
     ]
     for name, summary, bug, examine, samples in planted
 ]

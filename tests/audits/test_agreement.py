@@ -8,11 +8,11 @@ import pytest
 from scipy.stats import binomtest, kstest
 
 from privmean import fast
-from privmean.audits.targets import clipped, ladder, ladder_laws, privmean, privmean_laws, privmean_pairs, topk
+from privmean.audits.comparison.tape import Tape
+from privmean.audits.comparison.transcript import Transcript
+from privmean.audits.targets import ladder, ladder_laws, privmean, privmean_laws, privmean_pairs, topk
 from privmean.audits.targets.ladder_pairs import hard_pairs
-from privmean.fast.clipped.ledger.rows import Rows
 from privmean.fast.noise.stream import open_stream
-from privmean.fast.numerics.blocks import frozen
 from privmean.fast.paper.calibration import tight
 from privmean.fast.paper.call import draw_noise
 from privmean.fast.paper.privmean import covsafe_then_meansafe
@@ -101,8 +101,11 @@ def test_later_rounds_run_only_after_a_decline():
 
 
 def test_the_clipped_means_answers_carry_the_noise_that_the_audit_assumes():
-    x = clipped.hard_pairs()["gaussian"].tables()[0]
-    answers = [answer for seed in range(8) for answer in clipped.answers_of(fast.clipped_mean, x, seed)]
-    for kind in {type(query) for query, _ in answers}:
-        noise = [((a.values - q.total(Rows(frozen(x)))) / a.sigma).ravel() for q, a in answers if type(q) is kind]
-        assert kstest(np.concatenate(noise), "norm").pvalue > 1e-4, kind
+    x = np.random.default_rng(0).standard_normal((2000, 3)) @ np.tri(3)
+    with Tape() as tape:
+        transcript = Transcript().listen(tape)
+        for seed in range(8):
+            fast.mean(x, epsilon=1, delta=1e-6, rng=seed)
+    for name in {step.name for step in transcript.steps}:
+        noise = [((s.answer.values - s.total) / s.answer.sigma).ravel() for s in transcript.steps if s.name == name]
+        assert kstest(np.concatenate(noise), "norm").pvalue > 1e-4, name

@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,10 @@ from privmean.audits.conformance.laws import sampler_checks
 from privmean.audits.report.page import to_html
 from privmean.audits.report.record import Report, to_json
 from privmean.audits.targets import catalogue
+from privmean.fast.clipped import arguments
+from privmean.fast.clipped import call as clipped_call
+from privmean.fast.clipped.ledger import keys, ledger, plan
+from privmean.fast.clipped.ledger.interface import Answer
 from privmean.fast.ladder import call as ladder_call
 from privmean.fast.noise import samplers
 from privmean.fast.noise.stream import Stream, open_stream
@@ -28,8 +33,8 @@ SEEDS = range(20 if os.environ.get("PRIVMEAN_PROFILE") == "long" else 1)
 def run_command(*words):
     parser = argparse.ArgumentParser()
     command.register(parser.add_subparsers())
-    arguments = parser.parse_args(["conform", *words])
-    return arguments.command(arguments)
+    parsed = parser.parse_args(["conform", *words])
+    return parsed.command(parsed)
 
 
 def failed(checks):
@@ -48,7 +53,7 @@ def test_honest_code_conforms(method, seed, capsys):
     status = run_command(method, "--seed", str(seed), "--json")
     report = json.loads(capsys.readouterr().out)
     assert (status, report["conforms"]) == (0, True), report
-    assert report["methods"][0]["checks"] > 200
+    assert report["methods"][0]["checks"] > 150
 
 
 @pytest.mark.parametrize("target", catalogue.matching("conformance/planted"), ids=lambda target: target.name)
@@ -99,17 +104,32 @@ def test_an_unseeded_call_with_a_guessable_key_is_a_departure(monkeypatch):
     assert not unseeded_check(PROTOCOLS["privmean"]).passed
 
 
-def test_freshness_covers_a_method_that_has_no_protocol(monkeypatch):
-    x = np.random.default_rng(0).standard_normal((3000, 2))
+def _noise_added_in_floats(account, total, entry):
+    noise = account._draw(total.size).reshape(total.shape)
+    return Answer(total + noise / entry.multiplier, ledger.SCALE / entry.multiplier)
 
-    def clipped():
-        with Tape() as tape:
-            fast.clipped_mean(x, epsilon=4, delta=1e-6, rng=0)
-        return freshness_checks([tape])
 
-    assert failed(clipped()) == []
-    with catalogue.TARGETS["planted/clipped/noise-reused"].bug():
-        assert failed(clipped()) == ["variates that repeat"]
+def _opened_without_a_charge(payment, stream):
+    return ledger.Account(payment.grant.mu, stream)
+
+
+@pytest.mark.parametrize(
+    ("method", "owner", "name", "fault", "finding"),
+    [
+        ("clipped", ledger.Account, "noisy", _noise_added_in_floats, "noise|noisy integer"),
+        ("clipped", Stream, "new_key", lambda stream: bytes(32), "coins"),
+        ("groups", keys, "threshold", lambda *given, honest=keys.threshold: 0.999 * honest(*given), "just short"),
+        ("groups", clipped_call, "MOST_KEYS", 65, "the keys that are counted"),
+        ("budget", arguments.Payment, "open", _opened_without_a_charge, "before a row is read"),
+        ("budget", fast.Budget, "__copy__", lambda b: fast.Budget(b.epsilon, b.delta, b.neighbours), "charged"),
+        ("budget", plan.Grant, "part", lambda grant, share: replace(grant, mu=grant.mu * share**0.49), "δ"),
+    ],
+)
+def test_a_fault_of_the_ledger_that_outputs_hardly_show_is_a_departure(
+    method, owner, name, fault, finding, monkeypatch
+):
+    monkeypatch.setattr(owner, name, fault)
+    assert re.search(finding, conformance(method, 0).departures[0])
 
 
 def test_chance_repeats_among_integers_are_allowed_and_a_reused_stream_is_not():

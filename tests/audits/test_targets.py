@@ -52,7 +52,21 @@ def test_the_printed_topk_shows_its_true_epsilon():
         ("planted/privmean/no-pair-test-noise", 8),
         ("planted/privmean/fixed-partition", 8),
         ("planted/adamean/no-gaussian", 8),
+        ("planted/clipped/row-count-scale-0.9", 0),
+        ("planted/clipped/count-scale-0.5", 0),
+        ("planted/clipped/tails-ignore-replacement", 0),
+        ("planted/clipped/norms-cumulative", 0),
+        ("planted/clipped/moments-scale-0.8", 0),
         ("planted/clipped/sum-scale-0.5", 0),
+        ("planted/clipped/cells-not-charged", 0),
+        ("planted/clipped/exact-n", 80),
+        ("planted/clipped/note-from-the-rows", 80),
+        ("planted/people/rows-counted-separately", 80),
+        ("planted/groups/no-key-threshold", 60),
+        ("planted/groups/keys-unsorted", 60),
+        ("planted/groups/parts-counted-separately", 0),
+        ("planted/groups/parts-not-weighed", 0),
+        ("planted/budget/share-not-charged", 0),
         ("planted/clipped/no-noise", 60),
         ("planted/mean/selection-not-charged", 0),
         ("planted/mean/test-not-charged", 0),
@@ -75,6 +89,20 @@ def test_a_bug_is_caught(name, samples):
         ("ladder/reference/test", 0, 0.999),
         ("privmean/fast/paper", 16, 0.05),
         ("clipped/fast/steps", 0, 0.9),
+        ("clipped/fast/add-remove-steps", 0, 0.9),
+        ("clipped/fast/row-count", 0, 0.9),
+        ("clipped/fast/cell-counts", 0, 0.9),
+        ("clipped/fast/tail-counts", 0, 0.9),
+        ("clipped/fast/norm-counts", 0, 0.9),
+        ("clipped/fast/moments", 0, 0.9),
+        ("clipped/fast/sum", 0, 0.9),
+        ("clipped/fast/sum-with-cells", 0, 0.9),
+        ("people/fast/steps", 0, 0.9),
+        ("groups/fast/steps", 0, 0.9),
+        ("groups/fast/key-counts", 0, 0.9),
+        ("groups/fast/part-counts", 0, 0.9),
+        ("groups/fast/sums", 0, 0.9),
+        ("budget/fast/steps", 0, 0.9),
         ("mean/fast/rival", 0, 0.85),
         ("mean/fast/fallback", 0, 0.85),
     ],
@@ -83,6 +111,17 @@ def test_a_sound_mechanism_is_cleared_by_an_audit_that_strains_it(name, samples,
     found = evidence(name, samples)
     assert least * found.claim.epsilon <= found.epsilon_found
     assert not found.is_violation
+
+
+@pytest.mark.parametrize("name", ["clipped/fast/bounds", "clipped/fast/keep"])
+def test_the_audit_of_a_real_call_clears_it_and_would_see_it_without_noise(name):
+    assert TARGETS[name].run(0, 60).verdict == "none found"
+    assert replace(TARGETS[name], bug=TARGETS["planted/clipped/no-noise"].bug).run(0, 60).verdict == "VIOLATION"
+
+
+def test_the_audit_of_the_steps_sees_what_gets_out_beside_them():
+    exact_n = replace(TARGETS["clipped/fast/add-remove-steps"], bug=TARGETS["planted/clipped/exact-n"].bug)
+    assert exact_n.run(0).evidence.epsilon_found == math.inf
 
 
 @pytest.mark.parametrize("name", [name for name in TARGETS if name.startswith(("covsafe", "meansafe"))])
