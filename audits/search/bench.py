@@ -13,7 +13,7 @@ from privmean.audits.search.trials import Count, Trial
 
 FIRST_RUNS, USUAL_RUNS, REPORTED_ROUNDS = 6, 12, 1000
 # In standard deviations beyond the claim. Among the many events of one pair, the best often reaches 2 by chance.
-WORTH_MORE_RUNS = 2.7
+WORTH_MORE_RUNS, WORTH_A_TRIAL = 2.7, 3.4
 _BATCH, _MOST_STORED_NUMBERS = 512, 2**25
 
 

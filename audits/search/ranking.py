@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping
 
-from privmean.audits.search.bench import WORTH_MORE_RUNS, Bench
+from privmean.audits.search.bench import WORTH_A_TRIAL, WORTH_MORE_RUNS, Bench
 from privmean.audits.search.inputs.tables import Pair
 from privmean.audits.search.outputs.comparison import GOALS, Comparison, Goal
 
@@ -25,9 +25,15 @@ def favourites(bench: Bench, pairs: Iterable[Pair]) -> list[Pair]:
     # With δ > 0 the noise may be Gaussian, and then the pair that moves the output most is the worst.
     goal: Goal = "separation" if bench.claim.delta else "ratio"
     steady = sorted(known, key=lambda pair: -_cautious(known[pair], goal))[:2]
-    suspects = [pair for pair in known if known[pair].score("excess") >= WORTH_MORE_RUNS]
+    suspects = [pair for pair in known if _is_suspect(known[pair], bench.claim.epsilon)]
     suspects = sorted(suspects, key=lambda pair: -known[pair].runs * known[pair].score("excess"))[:1]
     return list(dict.fromkeys([*suspects, *steady]))
+
+
+def _is_suspect(comparison: Comparison, epsilon: float) -> bool:
+    """A handful of lucky runs in some tail give a high excess, but not a high ratio as well."""
+    is_steady = math.log(max(comparison.score("ratio"), 1)) > epsilon
+    return comparison.score("excess") >= (WORTH_MORE_RUNS if is_steady else WORTH_A_TRIAL)
 
 
 def _cautious(comparison: Comparison, goal: Goal) -> float:

@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from privmean.audits.search.bench import FIRST_RUNS, USUAL_RUNS, WORTH_MORE_RUNS, Bench
+from privmean.audits.search.bench import FIRST_RUNS, USUAL_RUNS, WORTH_A_TRIAL, WORTH_MORE_RUNS, Bench
 from privmean.audits.search.bisection import steepest_steps
 from privmean.audits.search.inputs.proposals import starting_pairs
 from privmean.audits.search.inputs.tables import Pair, Table, size
@@ -26,7 +26,6 @@ from privmean.audits.search.trials import Count, Risks, Trial
 
 _FINALISTS, _SEEDED, _VARIATIONS, _GENERATIONS, _GROWTH = 5, 3, 32, 2, 3
 _SEARCH_SHARE, _MOST_LOW_BIT_RUNS = 0.6, 6000
-_SURELY_WORTH_A_TRIAL = 3.5
 
 
 class Refuted(Exception):
@@ -123,7 +122,7 @@ class Search:
                 comparison = self._bench.compare(pair, runs)
                 excess, runs = comparison.score("excess"), 2 * comparison.runs
                 # Each trial that fails leaves less risk for the next, so the bar rises.
-                if excess >= min(WORTH_MORE_RUNS + 0.2 * self._risks.trials, _SURELY_WORTH_A_TRIAL):
+                if excess >= min(WORTH_MORE_RUNS + 0.2 * self._risks.trials, WORTH_A_TRIAL):
                     self._try(pair, comparison)
                     return
                 separation = comparison.score("separation") + 1 / math.sqrt(comparison.runs)
@@ -165,9 +164,9 @@ class Search:
             return None
         pair, comparison = pairs[0], self._bench.comparisons[pairs[0]]
         x, x_prime = (self._bench.samples[table] for table in pair.tables)
-        goal: Goal = "excess" if comparison.score("excess") >= WORTH_MORE_RUNS else "ratio"
+        goal: Goal = "excess" if comparison.score("excess") >= WORTH_A_TRIAL else "ratio"
         trial = self._bench.trial(pair, comparison, goal, self._risks.last)
-        if leads := gaussian_leads(x, x_prime, self._bench.claim.delta, runs // 7):
+        if leads := gaussian_leads(x, x_prime, comparison.score("separation"), self._bench.claim.delta, runs // 7):
             trial.central = Count(leads[1])
             if goal == "ratio":
                 trial.count = Count(leads[0])

@@ -207,7 +207,7 @@ def _best_intervals(
         # Between "it is so on x" and "it is not so on x′", a tie goes to the first.
         handicap += 1e-6 * (np.tile(rising[cuts[begins]] == 0, 4) == np.repeat([True, False], 2 * len(begins)))
     scores: dict[Goal, Floats] = {
-        "excess": _excess(likelier - delta * runs, rarer, epsilon) - handicap,
+        "excess": _excess(likelier, rarer, epsilon, delta * runs) - handicap,
         "ratio": promise(likelier, rarer, max(runs, 2), delta, True) * (1 - handicap / 4),
         "separation": (likelier - rarer) / runs - (1 + handicap / 2) / math.sqrt(runs),
     }
@@ -248,12 +248,14 @@ def _intervals(cuts: int, two_sided: bool) -> tuple[Ints, Ints]:
     return begins[order], ends[order]
 
 
-def _excess(likelier: Floats, rarer: Ints, epsilon: float) -> Floats:
-    """The signed root of the likelihood ratio against the odds e^ε that the claim allows the two counts."""
-    likelier = np.maximum(likelier, 0)
+def _excess(hits: Ints, rarer: Ints, epsilon: float, excused: float) -> Floats:
+    """The signed root of the likelihood ratio against the odds e^ε, once δ has excused some of the hits."""
+    likelier = np.maximum(hits - excused, 0)
     total = likelier + rarer + 1e-9
     rare_share = 1 / (1 + math.exp(min(epsilon, 30)))
     deviance = xlogy(likelier, likelier / (total * (1 - rare_share))) + xlogy(rarer, rarer / (total * rare_share))
+    # The excused hits vary too.
+    deviance *= total / (total + excused * math.exp(-epsilon))
     excess: Floats = np.sqrt(2 * np.maximum(deviance, 0)) * np.sign(total * rare_share - rarer)
     return excess
 

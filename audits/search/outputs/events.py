@@ -112,6 +112,9 @@ class Event:
             return "anything happens" if no and yes else _stated(statistic.names[0], bool(yes))
         if statistic.form == "pattern":
             return self._patterns()
+        if self.outside and math.isinf(self.low) != math.isinf(self.high):
+            side = f"above {self.high:.15g}" if math.isinf(self.low) else f"below {self.low:.15g}"
+            return f"{statistic} is {side}, or is absent or not finite"
         if self.low == -math.inf:
             interval = "a number" if self.high == math.inf else f"at most {self.high:.15g}"
         elif self.high == math.inf:

@@ -57,6 +57,8 @@ def fitted(names: Sequence[str], first: Floats, second: Floats) -> Iterator[tupl
     # With the same noise on each number, the likelihood ratio is this sum if it is Gaussian, and the next if Laplace.
     yield _weighted("sum", names, moments, ranked, (moments.gaps / moments.scale)[ranked]), ranked, False
     moved = ranked[: max(np.count_nonzero(np.abs(moments.gaps) > chance * np.sqrt(2 * np.log(len(names)))), 2)]
+    if len(moved) < len(ranked) / 2:
+        yield _weighted("sum", names, moments, moved, (moments.gaps / moments.scale)[moved]), moved, False
     limits = np.sort(moments.means + moments.centre, axis=0)
     weights = (np.sign(moments.gaps) / moments.scale)[moved]
     yield _weighted("sum", names, moments, moved, weights, limits=limits), moved, False

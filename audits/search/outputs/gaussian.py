@@ -14,8 +14,13 @@ _THRESHOLDS = np.arange(0, 6, 0.05)
 _DEVIATIONS = 3.3
 
 
-def gaussian_leads(x: Sample, x_prime: Sample, delta: float, rounds: int) -> tuple[Lead, Lead] | None:
-    """The tail that would give the best bound on ε in so many rounds, and the half-line that is best for μ."""
+def gaussian_leads(
+    x: Sample, x_prime: Sample, separation: float, delta: float, rounds: int
+) -> tuple[Lead, Lead] | None:
+    """The tail that would give the best bound on ε in so many rounds, and the half-line that is best for μ.
+
+    There are none unless they come near the best `separation` of any event: a sum of unrelated noise is Gaussian too.
+    """
     with np.errstate(all="ignore"):
         shifts = [
             (abs(first.mean() - second.mean()) / first.std(), statistic, first, second)
@@ -25,6 +30,8 @@ def gaussian_leads(x: Sample, x_prime: Sample, delta: float, rounds: int) -> tup
     if not shifts:
         return None
     mu, statistic, *sides = max(shifts, key=lambda shift: shift[0])
+    if 2 * ndtr(mu / 2) - 1 < 0.9 * separation:
+        return None
     likelier = int(sides[1].mean() > sides[0].mean())
     centre, deviation = float(sides[1 - likelier].mean()), float(sides[0].std())
     hits, rare_hits = rounds * np.maximum(ndtr(mu - _THRESHOLDS) - delta, 1e-300), rounds * ndtr(-_THRESHOLDS)

@@ -69,6 +69,11 @@ def test_a_sound_mechanism_is_not_accused(name):
     assert verdict.epsilon_lower < 1 < verdict.epsilon_ceiling
 
 
+def test_an_outcome_that_delta_exactly_excuses_does_not_draw_the_search_away():
+    verdicts = [ZOO["exact_with_a_large_delta"].check(seed, seconds=None, max_runs=15_000) for seed in range(3)]
+    assert sorted(verdict.epsilon_lower for verdict in verdicts)[1] > 0.7
+
+
 def test_the_search_does_not_bias_the_bound():
     """Every event of every pair is exactly at a claim of 0, so a bound from the search's own runs would refute it."""
     rng = np.random.default_rng(0)
