@@ -11,7 +11,7 @@ from unittest import mock
 
 from privmean.audits.search import running
 from tests.audits.search.unseen_zoo import UNSEEN
-from tests.audits.search.zoo import ZOO
+from tests.audits.search.zoo import SIGMA, ZOO, Animal, noise
 
 
 def hunt(zoo, seed, seconds):
@@ -38,6 +38,18 @@ def false_alarms(zoo, checks, runs, confidence):
             print(f"{name:44} {alarms} false alarms in {checks} checks at {confidence:g}", flush=True)
 
 
+def short_gaussian(seed, seconds):
+    def count(x):
+        return (x > 40).sum() + noise.normal(scale=0.8 * SIGMA)
+
+    verdict = Animal(count, "ages", True, {"epsilon": 1, "delta": 1e-5}).check(seed, seconds=seconds, progress=False)
+    print(
+        f"0.8 of the Gaussian noise needed, with μ = {1 / (0.8 * SIGMA):.3f}: ε ≥ {verdict.epsilon_lower:.2f}, "
+        f"μ ≥ {verdict.mu_lower:.3f}, and if Gaussian ε ≥ {verdict.epsilon_if_gaussian:.2f}"
+    )
+
+
+@mock.patch.object(running, "clock", time.process_time)
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("patterns", nargs="*", default=["*"], help="names of mechanisms")
@@ -46,7 +58,7 @@ def main():
     parser.add_argument("--seconds", type=float, default=20)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--false-alarms", type=int, metavar="CHECKS", help="for each mechanism exactly at its claim")
-    parser.add_argument("--runs", type=int, default=10_000, help="in each of those checks")
+    parser.add_argument("--runs", type=int, default=5000, help="in each of those checks")
     parser.add_argument("--confidence", type=float, default=0.95, help="of each of those checks")
     arguments = parser.parse_args()
     for whole in (UNSEEN,) if arguments.unseen else (ZOO, UNSEEN):
@@ -59,8 +71,9 @@ def main():
         if arguments.false_alarms:
             false_alarms(zoo, arguments.false_alarms, arguments.runs, arguments.confidence)
         elif zoo:
-            with mock.patch.object(running, "clock", time.process_time):
-                hunt(zoo, arguments.seed, arguments.seconds)
+            hunt(zoo, arguments.seed, arguments.seconds)
+    if not arguments.false_alarms and any(fnmatch.fnmatch("short_gaussian", name) for name in arguments.patterns):
+        short_gaussian(arguments.seed, arguments.seconds)
 
 
 if __name__ == "__main__":
