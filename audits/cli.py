@@ -21,6 +21,8 @@ from privmean.audits.commands import (
     PASSED,
     require_writable,
 )
+from privmean.audits.comparison import command as compare_command
+from privmean.audits.conformance import command as conform_command
 from privmean.audits.findings import Claim, Finding
 from privmean.audits.report import text
 from privmean.audits.report.page import to_html
@@ -31,14 +33,16 @@ from privmean.audits.targets.target import Target
 from privmean.audits.targets.user import UsageError, user_target
 from privmean.fast.text import printable
 
-_SUBCOMMANDS = (check_command.register,)
+_SUBCOMMANDS = (check_command.register, compare_command.register, conform_command.register)
 _EXAMPLE = """examples:
   privmean-audit check mymodule:release people.csv --epsilon 1
+  privmean-audit compare people.csv --method mean --epsilon 4 --delta 1e-6
+  privmean-audit conform
   privmean-audit quick
   privmean-audit run ladder known --html report.html
   privmean-audit run mymodule:mechanism --x "[0]" --x-prime "[1]" --epsilon 1
 
-exit status: 0 if nothing was found, 1 on a violation, 2 if the audit could not run"""
+exit status: 0 if nothing was found, 1 on a violation or a departure from the proof, 2 if the audit could not run"""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -82,7 +86,7 @@ def _run(arguments: argparse.Namespace) -> int:
         raise UsageError(f"auditing your own mechanism needs {', '.join(missing)}")
     targets = {target.name: target for name in arguments.targets for target in _targets(name, arguments)}
     findings = _audit_all(list(targets.values()), arguments, arguments.samples)
-    return FAILED if any(finding.evidence.is_violation for finding in findings) else PASSED
+    return FAILED if any(finding.evidence.is_failure for finding in findings) else PASSED
 
 
 def _targets(name: str, arguments: argparse.Namespace) -> list[Target]:
@@ -107,8 +111,8 @@ def _audit_all(targets: Sequence[Target], arguments: argparse.Namespace, samples
     for target in targets:
         finding = target.run(arguments.seed, samples, arguments.confidence, progress=sys.stderr.isatty())
         print(text.line(printable(finding.name), width, text.cells(finding)), flush=True)
-        if finding.evidence.is_violation and not finding.known_broken:
-            print(f"  inputs: {printable(finding.evidence.inputs)}\n  witness: {finding.evidence.witness}")
+        if finding.evidence.is_failure and not finding.known_broken:
+            print(f"  inputs: {printable(finding.evidence.inputs)}\n  witness: {printable(finding.evidence.witness)}")
         findings.append(finding)
     for path, render in outputs:
         report = render(Report(arguments.seed, arguments.confidence, findings))

@@ -4,8 +4,11 @@ An audit of outputs cannot see code that has left its proof while the claim stil
 can. What it finds is a departure from the proof, which need not be a violation of privacy.
 """
 
+import io
+import logging
 import warnings
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,15 +68,30 @@ def _steps(protocol: Protocol, rng: np.random.Generator) -> Iterator[tuple[str, 
 
 
 def _scene_checks(protocol: Protocol, scene: Scene, tapes: list[Tape], rng: np.random.Generator) -> Iterator[Check]:
-    with warnings.catch_warnings(record=True) as warned, np.errstate(all="warn", under="ignore"):
-        warnings.simplefilter("always")
+    with _overheard() as said:
         recording = protocol.method.record(scene.table, scene.arguments, int(rng.integers(2**63)))
-    yield holds(OUTPUT, "the call gives no warning", not warned, "; ".join(str(one.message) for one in warned[:1]))
+    yield holds(
+        OUTPUT, "the call warns of, logs and prints nothing", not said.getvalue(), said.getvalue()[:200].strip()
+    )
     tapes.append(recording.tape)
     checks = [*freshness_checks(tapes), *followed(protocol.method.replay(recording, scene.x, None))]
     yield from checks
     if scene.is_probed and all(check.passed for check in checks if check.is_proof_condition):
         yield from protocol.probes(recording, scene.x, rng)
+
+
+@contextmanager
+def _overheard() -> Iterator[io.StringIO]:
+    said, logger = io.StringIO(), logging.getLogger("privmean")
+    with ExitStack() as stack, warnings.catch_warnings(record=True) as warned, np.errstate(all="warn", under="ignore"):
+        warnings.simplefilter("always")
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.DEBUG)
+        logger.addHandler(handler := logging.StreamHandler(said))
+        stack.callback(logger.removeHandler, handler)
+        with redirect_stdout(said), redirect_stderr(said):
+            yield said
+    said.writelines(f"{warning.message}\n" for warning in warned)
 
 
 def _setting_checks(protocol: Protocol, setting: Setting, rng: np.random.Generator) -> Iterator[Check]:

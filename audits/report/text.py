@@ -1,6 +1,6 @@
 """The table that the command prints."""
 
-from privmean.audits.findings import Finding
+from privmean.audits.findings import ConformanceEvidence, Finding
 
 COLUMNS = ("method", "claimed ε", "δ", "ε found", "ceiling", "samples", "verdict")
 _WIDTHS = (18, 9, 8, 8, 8, 12, 0)
@@ -13,7 +13,7 @@ def cells(finding: Finding) -> tuple[str, ...]:
         evidence.method,
         f"{evidence.claim.epsilon:.4g}",
         f"{evidence.claim.delta:.2g}",
-        f"{evidence.epsilon_found:.4g}",
+        "-" if isinstance(evidence, ConformanceEvidence) else f"{evidence.epsilon_found:.4g}",
         "-" if evidence.epsilon_ceiling is None else f"{evidence.epsilon_ceiling:.3g}",
         f"{evidence.samples:,}",
         finding.verdict,

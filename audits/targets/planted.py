@@ -100,7 +100,7 @@ _CLIPPED: list[Planted] = [
         "all cells of an answer share one noise value",
         ledger_bugs.noise_reused,
         _of("groups/fast/given-keys"),
-        200,
+        1000,
     ),
     (
         "row-count-scale-0.9",

@@ -1,7 +1,8 @@
 """`compare` agrees on honest code, and names the stage in which a fault is planted."""
 
-import argparse
 import json
+import subprocess
+import sys
 import threading
 from dataclasses import replace
 from fractions import Fraction
@@ -9,8 +10,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from privmean import fast
-from privmean.audits.comparison import command, ladder_depths, paper_pairs
+from privmean import audits, fast
+from privmean.audits.cli import main
+from privmean.audits.comparison import ladder_depths, paper_pairs
 from privmean.audits.comparison.checks import STAGES
 from privmean.audits.comparison.compare import METHODS, compare
 from privmean.audits.comparison.paper import round_checks
@@ -48,10 +50,7 @@ def alter(monkeypatch, owner, name, change):
 
 
 def run_command(*words):
-    parser = argparse.ArgumentParser()
-    command.register(parser.add_subparsers())
-    arguments = parser.parse_args(["compare", *map(str, words)])
-    return arguments.command(arguments)
+    return main(["compare", *map(str, words)])
 
 
 @pytest.mark.parametrize("kind", ["plain", "degenerate", "offset", "tiny"])
@@ -191,6 +190,12 @@ def test_a_short_table_gets_a_stated_plan(n, repeats):
     assert result.agree
     assert f"too few for privmean's own plan at ε = 4, δ = 1e-06. Compared at ε = {result.epsilon:g}" in str(result)
     assert ("repeated" in str(result)) == (result.n > n) == repeats
+
+
+def test_compare_is_exported_without_loading_numba_until_it_is_used():
+    script = "import sys; from privmean import audits; assert 'numba' not in sys.modules"
+    subprocess.run([sys.executable, "-c", script], check=True)
+    assert (audits.compare, hasattr(audits, "contrast")) == (compare, False)
 
 
 def test_a_tape_hears_no_other_thread_and_leaves_nothing_behind():

@@ -1,17 +1,18 @@
 """The conformance audit clears honest code, and finds departures that it was not told of."""
 
-import argparse
 import json
+import logging
 import os
 import re
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from privmean import fast
+from privmean.audits.cli import main
 from privmean.audits.comparison.tape import Tape
-from privmean.audits.conformance import command
 from privmean.audits.conformance.audit import PROTOCOLS, conformance
 from privmean.audits.conformance.freshness import freshness_checks, unseeded_check
 from privmean.audits.conformance.laws import sampler_checks
@@ -31,10 +32,7 @@ SEEDS = range(20 if os.environ.get("PRIVMEAN_PROFILE") == "long" else 1)
 
 
 def run_command(*words):
-    parser = argparse.ArgumentParser()
-    command.register(parser.add_subparsers())
-    parsed = parser.parse_args(["conform", *words])
-    return parsed.command(parsed)
+    return main(["conform", *words])
 
 
 def failed(checks):
@@ -76,10 +74,27 @@ def test_a_departure_is_reported_as_one_and_not_as_a_violation(capsys):
     [finding] = json.loads(to_json(report))["findings"]
     assert (finding["verdict"], finding["violation"]) == ("DEPARTURE", False)
     assert finding["departures"]
-    assert "a departure from the proof" in to_html(report)
+    page = to_html(report)
+    assert "Unexpected violations: 0. Departures from the proof: 1." in page
+    assert "a departure from the proof" in page
+    assert "<svg" not in page
     with target.bug():
         assert run_command("ladder") == 1
     assert "DEPARTS from the proof" in capsys.readouterr().out
+
+
+def test_run_exits_with_1_on_a_departure(capsys):
+    with catalogue.TARGETS["planted/clipped/scale-0.9"].bug():
+        assert main(["run", "conformance/fast/clipped"]) == 1
+    assert "witness: a departure from the proof" in capsys.readouterr().out
+
+
+@pytest.mark.filterwarnings("ignore:442 rows")
+@pytest.mark.parametrize("say", [print, warnings.warn, logging.getLogger("privmean.fast").debug])
+def test_a_word_outside_the_release_is_a_departure(say, monkeypatch):
+    honest = clipped_call.estimate_mean
+    monkeypatch.setattr(clipped_call, "estimate_mean", lambda questions: say("442 rows") or honest(questions))
+    assert "442 rows" in conformance("clipped", 0).departures[0]
 
 
 @pytest.mark.parametrize("words", [["median"], ["--seed", "-1"]])
