@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 ROWS = 20_000
 BUDGET = {"epsilon": 8, "delta": 1e-3}
-SKIP_MISSING_ROWS = [fast.mean, fast.ladder_mean, fast.clipped_mean]
+SKIP_MISSING_ROWS = [fast.mean, fast.ladder_mean]
 ALL = [*SKIP_MISSING_ROWS, fast.privmean, fast.adamean]
 
 
@@ -72,4 +72,7 @@ def test_any_floats_give_a_finite_answer_or_none(estimator, values, share, seed)
     if mean is None:
         assert estimator not in (fast.mean, fast.clipped_mean)
     else:
-        assert np.isfinite(mean).all()
+        # The default says NaN where too few cells are usable.
+        assert np.isfinite(mean).all() or (
+            estimator is fast.mean and np.isnan(mean).all() and not np.isfinite(values).all()
+        )

@@ -2,17 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from privmean.fast.clipped.steering.axes import Axes
 from privmean.fast.clipped.steering.radius import RADII, Lengths
-from privmean.fast.clipped.steering.scores import CERTAIN, CLEAR
+from privmean.fast.clipped.steering.scores import CLEAR, LIKELY
 from privmean.fast.clipped.steering.spread import Spread
 from privmean.fast.numerics.arrays import Floats
 
 # These turn signs of clipping into standard deviations. They are calibrated on real tables.
-_ALONG_RADIUS, _UNSEEN = 3.0, 6.0
+_ALONG_RADIUS, _UNSEEN = 1.5, 10.0
 _BOUNDLESS = 1e50
 
 
@@ -34,6 +35,15 @@ class Ellipsoid:
         """About how many it was fitted to."""
         return self.spread.guess.rows if self.spread else 1.0
 
+    @cached_property
+    def is_off_scale(self) -> bool:
+        """Whether many rows are beyond the longest radius, and no axis's tail accounts for them."""
+        if self.spread is None or self.lengths is None:
+            return False
+        edges = np.outer(self.widths, [1, 1]) * RADII[-4] / math.sqrt(len(self.widths))
+        unexplained = self.lengths.counts[-4:].sum() - self.spread.tails.feared_beyond(edges).sum()
+        return bool(unexplained > LIKELY * self.lengths.noise)
+
     def radii(self, noise: Floats) -> Floats:
         """The best radius for each noise of a sum, in rows at the edge."""
         if self.spread is None or self.lengths is None:
@@ -51,15 +61,12 @@ class Ellipsoid:
         d, spread, lengths = len(self.widths), self.spread, self.lengths
         if spread is None:
             return np.zeros((d, 2))
+        if self.is_off_scale:
+            return np.full((d, 2), np.inf)
         tails, noise = spread.tails, spread.tails.noise[:, None]
         edges = self.semi_axes(radius)[:, None] + np.outer(self.offset, [1, -1])
         lost, far = float(noise.min()) / CLEAR, 0.0
         if lengths:
-            off_scale = (
-                lengths.counts[-4:].sum() - tails.feared_beyond(edges * RADII[-4] / (radius * math.sqrt(d))).sum()
-            )
-            if off_scale > CERTAIN * lengths.noise:
-                return np.full((d, 2), np.inf)
             lost = float(np.interp(radius, RADII, lengths.lost))
             far = min(float(lengths.counts @ np.maximum(RADII / radius - 1.5, 0)), 2 * lengths.noise)
         # Rows are pulled in along their own direction, and the outer ones point where the tails are.
@@ -68,7 +75,7 @@ class Ellipsoid:
         # A heavy tail goes on where the noise hides it, and a table with several has far rows that no axis explains.
         heaviness = spread.heaviness[:, None]
         has_tail = np.minimum(tails.counts.sum(axis=2) / (8 * noise), 1)
-        unseen = np.abs(edges) * has_tail * (noise * np.sqrt(heaviness) + far * heaviness.mean())
+        unseen = np.abs(edges) * has_tail * (noise * heaviness + far * heaviness.mean())
         losses: Floats = tails.feared_excess(edges) + _ALONG_RADIUS * radial + _UNSEEN * unseen
         return losses
 

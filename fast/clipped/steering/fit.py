@@ -14,11 +14,11 @@ from privmean.fast.clipped.steering.radius import ask_lengths
 from privmean.fast.clipped.steering.scores import CLEAR
 from privmean.fast.clipped.steering.spread import Guess, Spread, bulk_radius, measure
 from privmean.fast.clipped.steering.survey import LARGEST, Survey
-from privmean.fast.numerics.arrays import Floats
+from privmean.fast.numerics.arrays import Floats, Ints
 
 _LOCATE_SHARE, _BOXED_SHARE = 0.7, 0.2
-# Following the covariance may multiply the columns' own errors by this much.
-_SHAPE_PREFERENCE = 4.0
+# Following the covariance may multiply the columns' noise by this much.
+_SHAPE_PREFERENCE = 2.5
 
 
 def fit(survey: Survey) -> tuple[Ellipsoid | None, Columns]:
@@ -70,12 +70,20 @@ def _refined(survey: Survey, spread: Spread) -> Ellipsoid:
     everywhere = survey.rate < 1 and not survey.ledger.reading.groups
     if mixing := mixed(survey, spread):
         rival = measure(survey, mixing.guess, everywhere, is_frugal=True)
-        ratios = rival.errors(survey.last_noise) / spread.errors(survey.last_noise)[mixing.order]
-        if np.mean(ratios**2) < _SHAPE_PREFERENCE**2:
-            return _enclosing(survey, rival, mixing.deviations)
+        if _is_worth_it(rival, spread, mixing.order):
+            ellipsoid = _enclosing(survey, rival, mixing.deviations)
+            if not ellipsoid.is_off_scale:
+                return ellipsoid
     if everywhere:
         spread = measure(survey, replace(spread.guess, evidence=spread.evidence), everywhere)
     return _enclosing(survey, spread, spread.deviations)
+
+
+def _is_worth_it(rival: Spread, upright: Spread, order: Ints) -> bool:
+    """Whether the mixed axes are not much longer in any column than its own, nor far short of its clear tail."""
+    extents = np.linalg.norm(rival.guess.axes.loadings * rival.widths, axis=1)[np.argsort(order)]
+    shortfalls = upright.tails.reaches(CLEAR * upright.tails.noise).max(axis=1) / extents
+    return bool(np.mean((extents / upright.widths) ** 2) < _SHAPE_PREFERENCE**2 and shortfalls.max() < 2)
 
 
 def _enclosing(survey: Survey, spread: Spread, deviations: Floats) -> Ellipsoid:
@@ -83,7 +91,7 @@ def _enclosing(survey: Survey, spread: Spread, deviations: Floats) -> Ellipsoid:
     if survey.ledger.replace and not survey.ledger.reading.keep:
         # Under replacement only the diameter counts, so the centre leans toward one-sided tails, which share the room.
         bulk = spread.deviations * bulk_radius(d)
-        stretch = 1 - (bulk / widths) ** 2
+        stretch = (1 - (bulk / widths) ** 2) * ~spread.looks_constant
         lean = spread.reaches @ [0.4, -0.4] * stretch / (max(stretch.sum(), 1) * np.sqrt(d))
         widths, offset = np.maximum(bulk, widths - np.abs(lean)), offset + lean
     axes = spread.guess.axes.moved(offset)

@@ -8,11 +8,12 @@ from privmean.fast.clipped.steering.axes import Axes
 from privmean.fast.clipped.steering.shape import LEAST_RADIUS, for_columns, moment_error, whiten
 from privmean.fast.clipped.steering.spread import Guess, Spread
 from privmean.fast.clipped.steering.survey import Survey
-from privmean.fast.numerics.arrays import Floats, Ints
+from privmean.fast.numerics.arrays import Bools, Floats, Ints
 
 _MOST_SHARE = 0.55
-# Columns are whitened together while their covariance, tails included, can be measured to this error.
-_MOST_ERROR = 0.6
+# Columns are light while their covariance, tails included, can be measured to the first error. The others join in, to
+# show exact relations, if that of the bulk of all can be measured to the second.
+_LIGHT_ERROR, _BULK_ERROR = 0.6, 0.17
 
 
 @dataclass(frozen=True)
@@ -26,36 +27,42 @@ class Mixing:
 
 def mixed(survey: Survey, spread: Spread) -> Mixing | None:
     """Axes in which the columns with the lightest tails are uncorrelated, where that is worth its share."""
-    guess, axes = spread.guess, spread.guess.axes
+    axes, rows = spread.guess.axes, spread.guess.rows
     reaches = np.where(spread.looks_constant, np.inf, spread.least_reaches.max(axis=1) / spread.deviations)
-    order, sizes = np.argsort(reaches, kind="stable"), np.arange(1, len(reaches) + 1)
-    squared_radii = np.maximum(np.cumsum(reaches[order] ** 2) / sizes, sizes * LEAST_RADIUS**2)
-    block = order[moment_error(sizes, squared_radii, guess.rows * survey.mu) < _MOST_ERROR]
+    order = np.argsort(reaches, kind="stable")[: np.isfinite(reaches).sum()]
+    if len(order) < 2:
+        return None
+    sizes = np.arange(1, len(order) + 1)
+    squared_reaches, least = np.cumsum(reaches[order] ** 2) / sizes, sizes * LEAST_RADIUS**2
+    light = int(np.sum(moment_error(sizes, np.maximum(squared_reaches, least), rows * survey.mu) < _LIGHT_ERROR))
+    is_ample = moment_error(sizes, least, rows * survey.mu)[-1] < _BULK_ERROR
+    block = order if is_ample else order[:light]
     if len(block) < 2:
         return None
-    # The shape gets what the columns can spare before their error exceeds the sampling error.
-    errors = (spread.errors(survey.last_noise) / spread.deviations)[~spread.looks_constant]
-    allowed = min(1 - np.mean(errors**2) / (guess.rows * survey.dilution), _MOST_SHARE)
-    centre, deviations = axes.moved(spread.means).centre[block], spread.deviations[block]
-    found = whiten(
-        survey, Axes(axes.columns[block], centre, axes.units[block], np.diag(deviations)), guess.rows, allowed
-    )
-    if found is None:
-        return None
-    inner, root = for_columns(found.root, deviations)
-    rest, is_mixed = order[len(block) :], sizes <= len(block)
-    order = np.append(block[inner], rest)
+    # The shape gets what the columns can spare before their error exceeds the sampling error. Heavy tails hide theirs.
+    errors = (spread.errors(survey.last_noise) * (1 + 2 * spread.heaviness) / spread.deviations)[order]
+    allowed = float(np.clip(1 - np.mean(errors**2) / (rows * survey.dilution), is_ample * _MOST_SHARE / 2, _MOST_SHARE))
+    centre = axes.moved(spread.means).centre[block]
+    start = Axes(axes.columns[block], centre, axes.units[block], np.diag(spread.deviations[block]))
+    found = whiten(survey, start, rows, allowed, float(squared_reaches[max(light - 1, 0)]) ** 0.5)
+    return found and _mixing(spread, block, found, is_heavy=sizes[: len(block)] > light)
+
+
+def _mixing(spread: Spread, block: Ints, found: Axes, is_heavy: Bools) -> Mixing:
+    guess, axes = spread.guess, spread.guess.axes
+    inner, root = for_columns(found.root, spread.deviations[block], is_heavy)
+    block, rest = block[inner], np.flatnonzero(np.bincount(block, minlength=len(axes.columns)) == 0)
+    order, is_mixed = np.append(block, rest), np.arange(len(axes.columns)) < len(block)
     along = np.linalg.norm(np.linalg.solve(root, found.root[inner]), axis=1)
     new = Guess(
         axes=Axes(axes.columns[order], np.append(found.centre[inner], axes.centre[rest]), axes.units[order], root),
         is_flat=guess.is_flat[order] & ~is_mixed,
         counts=guess.counts[order],
         deviations=np.append(along, guess.deviations[rest]),
-        cores=guess.cores[order] * np.append(along / deviations[inner], np.ones(len(rest))),
+        cores=guess.cores[order] * np.append(along / spread.deviations[block], np.ones(len(rest))),
         evidence=spread.evidence.of(order, ~is_mixed),
     )
-    # Clipped moments miss what the far rows add.
-    measured = np.maximum(
-        np.linalg.norm(found.root[inner], axis=1), deviations[inner] * (spread.heaviness[block[inner]] > 0)
-    )
+    # Clipped moments miss what a heavy tail adds.
+    with_tails = spread.deviations[block] * (spread.heaviness[block] > 0)
+    measured = np.maximum(np.linalg.norm(found.root[inner], axis=1), with_tails)
     return Mixing(new, order, np.append(measured, spread.deviations[rest]))

@@ -70,7 +70,7 @@ class Spread:
         Far rows that all lie at one distance, as an indicator's do, are no sign of others further out.
         """
         cores, tails = self.guess.cores, self.tails
-        excess = np.where(cores > 0, np.clip(np.log(self.deviations / (_LIGHT * cores)), 0, 2), 0.5)
+        excess = np.where(cores > 0, np.clip(np.log(self.deviations / (_LIGHT * cores)), 0, 1), 0.5)
         octaves = (tails.counts.sum(axis=1) * tails.distances).reshape(len(cores), -1, 4).sum(axis=2)
         heaviness: Floats = excess * np.minimum(2 * (1 - octaves.max(axis=1) / (octaves.sum(axis=1) + 1e-300)), 1)
         return heaviness * ~self.looks_constant
@@ -89,9 +89,8 @@ class Spread:
         return self.sure_reaches + trust * (self.reaches - self.sure_reaches)
 
     def errors(self, noise: float) -> Floats:
-        """The error to expect of each column's sum, in its unit, at this noise of a sum."""
-        excess = self.tails.excess(np.outer(self.widths, [1, 1])).max(axis=1)
-        errors: Floats = np.linalg.norm(self.guess.axes.loadings * np.hypot(noise * self.widths, excess), axis=1)
+        """The error to expect of the sum along each axis, at this noise of a sum."""
+        errors: Floats = np.hypot(noise * self.widths, self.tails.excess(np.outer(self.widths, [1, 1])).max(axis=1))
         return errors
 
     def rescaled(self) -> Guess | None:

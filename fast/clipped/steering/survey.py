@@ -13,7 +13,7 @@ LARGEST = sys.float_info.max
 _COUNT_SHARE = 0.01
 # With rows·μ this large, for the histograms and for each unit of d^1.5, more rows hardly improve the ellipsoid.
 _AMPLE_SIGNAL, _AMPLE_PER_MOMENT = 7000, 45
-_MOST_SAMPLED_CELLS = 2**26
+_FEWEST_SAMPLED_CELLS, _MOST_SAMPLED_CELLS = 10**6, 2**26
 
 
 @dataclass
@@ -51,11 +51,12 @@ class Survey:
         return self.dilution * (1 + self.ledger.replace) / (self.ledger.mu * math.sqrt(self.ledger.unspent))
 
     def thin(self, usable: float) -> None:
-        """Go on with a sample, where one of under half the rows holds enough of so many usable ones."""
+        """Go on with a sample, where one of at most half the rows holds enough of so many usable ones."""
         needed = (_AMPLE_SIGNAL + _AMPLE_PER_MOMENT * self.d**1.5) / (self.ledger.mu * usable)
-        rate = min(needed, _MOST_SAMPLED_CELLS / (self.d * self.rows))
+        cells = self.d * self.rows
+        rate = min(max(needed, _FEWEST_SAMPLED_CELLS / cells), _MOST_SAMPLED_CELLS / cells)
         # A sample that memory keeps far too small would hide the rows altogether.
-        self.rate = self.ledger.draw_sample(rate if rate < 0.5 and needed < self.d * rate * 2 else 1.0)
+        self.rate = self.ledger.draw_sample(rate if rate <= 0.5 and needed < 2 * self.d * rate else 1.0)
 
     def dropped(self, usable: float, noise: float) -> float:
         """The part of the units that are not usable, or 0 unless that is clearly many."""
