@@ -25,7 +25,7 @@ from privmean.reference import ladder as reference
 from privmean.reference.allowances import TAU, leverage_error, moment_error
 from privmean.reference.arithmetic import Array, Multiprecision
 from privmean.reference.ladder_rungs import Rows
-from privmean.reference.ladder_selection import Rival, select, selection_score
+from privmean.reference.ladder_selection import select
 
 PLANNERS = [(call, "run_ladder")]
 """Where the public call hands over its menu, as the second argument."""
@@ -64,10 +64,6 @@ def replay(recording: Recording, x: Floats, digits: int | None) -> Iterator[Chec
     peel, p, uniform, normals = step.arguments
     entry, missing_step = divmod(choice.result, len(menu.M))
     yield from entry_checks(menu, (entry, missing_step), p, n, d, recording.arguments)
-    left = whole.result.unspent
-    may_be_left = (p.draw.epsilon, p.draw.delta) if step.result.output is None else (0, 0)
-    is_charged = left.epsilon <= may_be_left[0] and left.delta <= may_be_left[1]
-    yield holds(PLAN, "no spent budget is handed on", is_charged)
     yield holds(PLAN, "the parameters follow from the pick alone", p == menu.parameters(entry, missing_step))
     yield _noise_check(recording.tape, uniform, normals, d)
 
@@ -149,11 +145,9 @@ def _noise_check(tape: Tape, uniform: int, normals: Sequence[Fraction], d: int) 
 def _selection_checks(recording: Recording, menu: Menu, rows: PeeledRows) -> Iterator[Check]:
     # An option's score is the larger of a part for pruning and a part for missing rows, so each is found once.
     pruning = np.array([reference.score(rows, option, menu.score_cap) for option in options(menu)])
-    missing = np.array([selection_score(rows, Rival(M=M), menu.score_cap) for M in menu.M.tolist()])
+    missing = rows.missing - menu.M
     log_prior = np.where(menu.allowed, menu.log_prior[:, None] + menu.missing_log_prior, -np.inf)
     expected = log_prior - menu.selection_epsilon * np.maximum(pruning[:, None], missing) / 2
-    # The last row is for a rival estimator, and this call has none.
-    expected = np.vstack([expected, np.full(len(missing), -np.inf)])
     choice = recording.only("choose")
     log_weights = choice.arguments[1]
     if log_weights.shape != expected.shape:

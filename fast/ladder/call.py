@@ -18,9 +18,8 @@ from privmean.fast.tables.table import Table
 
 @dataclass(frozen=True)
 class LadderOutcome:
-    """A private result. Where `mean` is None, `unspent` is still free for another mechanism."""
+    """A private result. Both fields are None where the test declined."""
 
-    unspent: Privacy
     mean: Floats | None = None
     noise_ratio: float | None = None
 
@@ -58,5 +57,5 @@ def run_ladder(table: Table, menu: ladder_menu.Menu, stream: Stream) -> LadderOu
     parameters = menu.parameters(entry, missing_step)
     mean = ladder(peel, parameters, stream.bits(ACCEPT_BITS), precise_normals(stream, table.d)).output
     if mean is None:
-        return LadderOutcome(unspent=parameters.draw)
-    return LadderOutcome(Privacy(0.0, 0.0), mean, noise_ratio=parameters.c * (table.n - int(menu.M[missing_step])))
+        return LadderOutcome()
+    return LadderOutcome(mean, noise_ratio=parameters.c * (table.n - int(menu.M[missing_step])))

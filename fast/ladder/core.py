@@ -39,11 +39,11 @@ def pruning_score(depths: Floats, u: float, spacing: float, N: int, cap: int) ->
 
 
 def selection_log_weights(peel: Peel, menu: Menu) -> Floats:
-    """The exponential mechanism's weights over the menu's entries, with one more row that is never picked."""
+    """The exponential mechanism's weights over the menu's entries."""
     entries = zip(menu.u, menu.spacing, menu.N, strict=True)
-    pruning = np.array([*(pruning_score(peel.depths, u, spacing, N, menu.score_cap) for u, spacing, N in entries), 0])
+    pruning = np.array([pruning_score(peel.depths, u, spacing, N, menu.score_cap) for u, spacing, N in entries])
     scores = np.maximum(pruning[:, None], peel.pool.missing - menu.M)
-    log_prior = np.vstack([np.where(menu.allowed, menu.log_prior[:, None], -np.inf), [-np.inf] * len(menu.M)])
+    log_prior = np.where(menu.allowed, menu.log_prior[:, None], -np.inf)
     log_weights: Floats = log_prior + menu.missing_log_prior - menu.selection_epsilon / 2 * scores
     return log_weights
 
