@@ -74,7 +74,7 @@ def _refined(survey: Survey, spread: Spread) -> Ellipsoid:
             ellipsoid = _enclosing(survey, rival, mixing.deviations)
             if not ellipsoid.is_off_scale:
                 return ellipsoid
-    if everywhere:
+    elif everywhere:
         spread = measure(survey, replace(spread.guess, evidence=spread.evidence), everywhere)
     return _enclosing(survey, spread, spread.deviations)
 

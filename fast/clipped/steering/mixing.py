@@ -33,7 +33,7 @@ def mixed(survey: Survey, spread: Spread) -> Mixing | None:
     if len(order) < 2:
         return None
     sizes = np.arange(1, len(order) + 1)
-    squared_reaches, least = np.cumsum(reaches[order] ** 2) / sizes, sizes * LEAST_RADIUS**2
+    squared_reaches, least = np.cumsum(reaches[order] ** 2) / sizes, sizes.astype(np.float64) * LEAST_RADIUS**2
     light = int(np.sum(moment_error(sizes, np.maximum(squared_reaches, least), rows * survey.mu) < _LIGHT_ERROR))
     is_ample = moment_error(sizes, least, rows * survey.mu)[-1] < _BULK_ERROR
     block = order if is_ample else order[:light]
@@ -45,7 +45,7 @@ def mixed(survey: Survey, spread: Spread) -> Mixing | None:
     centre = axes.moved(spread.means).centre[block]
     start = Axes(axes.columns[block], centre, axes.units[block], np.diag(spread.deviations[block]))
     found = whiten(survey, start, rows, allowed, float(squared_reaches[max(light - 1, 0)]) ** 0.5)
-    return found and _mixing(spread, block, found, is_heavy=sizes[: len(block)] > light)
+    return None if found is None else _mixing(spread, block, found, is_heavy=sizes[: len(block)] > light)
 
 
 def _mixing(spread: Spread, block: Ints, found: Axes, is_heavy: Bools) -> Mixing:

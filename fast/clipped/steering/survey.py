@@ -13,7 +13,8 @@ LARGEST = sys.float_info.max
 _COUNT_SHARE = 0.01
 # With rows·μ this large, for the histograms and for each unit of d^1.5, more rows hardly improve the ellipsoid.
 _AMPLE_SIGNAL, _AMPLE_PER_MOMENT = 7000, 45
-_FEWEST_SAMPLED_CELLS, _MOST_SAMPLED_CELLS = 10**6, 2**26
+# A sample of this many cells is quick, so none is smaller. A large table can afford a few times that.
+_QUICK_CELLS, _MOST_SAMPLED_CELLS = 10**6, 2**26
 
 
 @dataclass
@@ -54,7 +55,8 @@ class Survey:
         """Go on with a sample, where one of at most half the rows holds enough of so many usable ones."""
         needed = (_AMPLE_SIGNAL + _AMPLE_PER_MOMENT * self.d**1.5) / (self.ledger.mu * usable)
         cells = self.d * self.rows
-        rate = min(max(needed, _FEWEST_SAMPLED_CELLS / cells), _MOST_SAMPLED_CELLS / cells)
+        quick = min(max(cells / 8, _QUICK_CELLS), 3 * _QUICK_CELLS)
+        rate = min(max(needed, quick / cells), _MOST_SAMPLED_CELLS / cells)
         # A sample that memory keeps far too small would hide the rows altogether.
         self.rate = self.ledger.draw_sample(rate if rate <= 0.5 and needed < 2 * self.d * rate else 1.0)
 

@@ -17,7 +17,6 @@ _FAR, _FLAT_OCTAVES = 2.0, 12
 _FALLS = (1.2, 2.8, 6.0)
 _LOG_START, _DOUBT = -4.0, 0.7
 _QUARTERS = 2.0 ** (np.arange(4) / 4 + 1 / 8)
-_QUARTER_SHARES = _QUARTERS**-1.5 / np.sum(_QUARTERS**-1.5)
 
 
 @dataclass(frozen=True)
@@ -100,7 +99,10 @@ def read_tails(evidence: Evidence, is_flat: Bools, rows: Floats) -> Tails:
     means = denoised(series, before.repeat(2), _FALLS, log_starts.repeat(2, axis=0))
     # Reaching for rows that are not there costs without limit, and missing a few costs little.
     believed = means**2 / (means + _DOUBT)
-    in_rows = noise.repeat(2)[:, None, None] * _QUARTER_SHARES
+    # Within an octave the rows thin out as steeply as they did on the way to it.
+    earlier = np.column_stack([before.repeat(2), means[:, :-1]])
+    in_rows = _QUARTERS ** -np.log2(np.maximum(earlier / (means + 1), 1))[..., None]
+    in_rows *= noise.repeat(2)[:, None, None] / in_rows.sum(axis=2, keepdims=True)
     counts, feared = ((levels[..., None] * in_rows).reshape(d, 2, -1) for levels in (believed, means))
     distances = _limits(is_flat)[:, None, None] * np.outer(2.0**octaves, _QUARTERS)
     # That unit is most often an indicator's, at the top of its octave.
