@@ -3,14 +3,17 @@
 import argparse
 import csv
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal, InvalidOperation
 from functools import partial
+from pathlib import Path
 from typing import NoReturn
 
 from privmean import __version__
+from privmean.fast.cli.compiling import run_compile
 from privmean.fast.cli.demo import run_demo
 from privmean.fast.cli.mean import run_mean
+from privmean.fast.cli.options import bound
 from privmean.fast.cli.plan import run_plan
 from privmean.fast.errors import InputError
 from privmean.fast.tables.formats.options import checked_delimiter, checked_encoding
@@ -25,6 +28,15 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: error: {printable(message)} (see `{self.prog} --help`)\n")
 
 
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = build_parser()
+    arguments = parser.parse_args(argv)
+    if arguments.run is run_mean and arguments.budget is None and None in (arguments.epsilon, arguments.delta):
+        absent = ", ".join(f"--{name}" for name in ("epsilon", "delta") if getattr(arguments, name) is None)
+        parser.error(f"the following arguments are required: {absent}")
+    return arguments
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="privmean", description="The mean of a table with (epsilon, delta)-differential privacy.")
     parser.add_argument("--version", action="version", version=f"privmean {__version__}")
@@ -36,24 +48,30 @@ def build_parser() -> argparse.ArgumentParser:
     mean.add_argument(
         "file", help="CSV, JSON Lines, .xlsx, Parquet, Arrow, .npy, Stata, SPSS or SAS; - for standard input"
     )
-    _add_budget(mean)
-    mean.add_argument("--method", choices=METHODS, default="mean", help="the default, mean (or auto), picks privately")
+    _add_budget(mean, required=False)
+    mean.add_argument(
+        "--method", choices=METHODS, default="mean", help="the default is mean, also called auto or clipped"
+    )
     mean.add_argument(
         "--B", type=_positive, help="for privmean: rows more than sqrt(B)/4 deviations apart are outliers"
     )
     mean.add_argument("--calibration", choices=("tight", "paper"), help="for privmean and adamean (default: tight)")
     mean.add_argument("--columns", type=_list, metavar="A,B", help="the columns to use (default: the numeric ones)")
     mean.add_argument("--seed", type=_count, help="repeat a run, for tests only: a seeded run is not private")
-    mean.add_argument("--json", action="store_true", help="print the release as one JSON object")
+    output = mean.add_mutually_exclusive_group()
+    output.add_argument("--json", action="store_true", help="print the release as one JSON object")
+    output.add_argument("--csv", action="store_true", help="print each mean with its 95%% interval and count as CSV")
+    _add_default_options(mean)
     _add_format_flags(mean)
 
     _add_command(commands, "demo", "release the mean of a built-in table").set_defaults(run=run_demo)
+    _add_command(commands, "compile", "compile all the kernels now, as for an image").set_defaults(run=run_compile)
 
     plan = _add_command(commands, "plan", "tell, without data, which methods apply and how much noise they add")
     plan.set_defaults(run=run_plan)
     plan.add_argument("--n", "-n", "--rows", type=partial(_count, least=1), required=True, help="the number of rows")
     plan.add_argument("--d", "-d", type=partial(_count, least=1), required=True, help="the number of columns")
-    _add_budget(plan)
+    _add_budget(plan, required=True)
     plan.add_argument("--json", action="store_true", help="print the plan as one JSON object")
     return parser
 
@@ -62,9 +80,36 @@ def _add_command(commands: "argparse._SubParsersAction[_Parser]", name: str, sum
     return commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.", allow_abbrev=False)
 
 
-def _add_budget(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--epsilon", type=float, required=True, help="the privacy budget, such as 1")
-    command.add_argument("--delta", type=float, required=True, help="far below 1/n, such as 1e-6")
+def _add_budget(command: argparse.ArgumentParser, required: bool) -> None:
+    command.add_argument("--epsilon", type=float, required=required, help="the privacy budget, such as 1")
+    command.add_argument("--delta", type=float, required=required, help="far below 1/n, such as 1e-6")
+
+
+def _add_default_options(command: argparse.ArgumentParser) -> None:
+    flags = command.add_argument_group("options of the default method")
+    flags.add_argument(
+        "--bounds",
+        type=bound,
+        action="append",
+        metavar="[COLUMN=]LOW,HIGH",
+        help="known limits, with an open end left empty; write a negative one as --bounds=-5,5",
+    )
+    flags.add_argument("--incomplete", choices=("drop", "keep"), help="keep uses the cells of a row that lacks some")
+    flags.add_argument("--person", metavar="COLUMN", help="protect all the rows that share a value in this column")
+    flags.add_argument("--neighbours", choices=("replace", "add-remove"), help="add-remove keeps the row count private")
+    flags.add_argument("--by", type=_list, metavar="A,B", help="release a mean for each group")
+    flags.add_argument(
+        "--keys",
+        type=_list,
+        action="append",
+        metavar="X,Y",
+        help="the public groups, or one group for each use if --by has several columns (default: found privately)",
+    )
+    flags.add_argument("--plot", type=Path, metavar="FILE", help="draw the groups and their intervals")
+    flags.add_argument(
+        "--budget", type=Path, metavar="FILE", help="a total for many runs, which --epsilon and --delta start"
+    )
+    flags.add_argument("--share", type=float, help="the part of the budget to spend, such as 0.25")
 
 
 def _add_format_flags(command: argparse.ArgumentParser) -> None:

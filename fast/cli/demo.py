@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from privmean import fast
-from privmean.fast.cli.console import print_status
 from privmean.fast.cli.report import describe, paragraph
 from privmean.fast.numerics.arrays import Floats
 from privmean.fast.tables.ndarrays import array_table
@@ -18,7 +17,6 @@ _TYPING_ERROR = 1e12
 
 
 def run_demo(_: Namespace) -> str:
-    print_status("The first run compiles the kernels, which takes up to half a minute.")
     clean = _people()
     rows = clean.copy()
     rows[0, _COLUMNS.index("income")] = _TYPING_ERROR

@@ -5,7 +5,8 @@ import os
 import sys
 from collections.abc import Sequence
 
-from privmean.fast.cli.arguments import build_parser
+from privmean.fast.cli.arguments import parse
+from privmean.fast.cli.compiling import announced_compilation
 from privmean.fast.cli.console import print_error
 from privmean.fast.errors import InputError
 
@@ -15,13 +16,16 @@ CLOSED_PIPE = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command and return its exit status, which is 0 for any release, ⊥ included."""
+    """Run the command and return its exit status, which is 0 for ⊥ and for any release that learned something."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A column's name must not fail to print in an ASCII locale after the budget is spent.
         sys.stdout.reconfigure(errors="backslashreplace")
-    arguments = build_parser().parse_args(argv)
+    arguments = parse(argv)
     try:
-        print(arguments.run(arguments), flush=True)
+        with announced_compilation():
+            result: str | tuple[str, int] = arguments.run(arguments)
+        text, status = (result, 0) if isinstance(result, str) else result
+        print(text, flush=True)
     except InputError as error:
         print_error(str(error))
         return MISTAKE
@@ -37,4 +41,4 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         print_error(str(error))
         return MISTAKE
-    return 0
+    return status

@@ -5,40 +5,72 @@ from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
 from itertools import count
+from typing import Any
+
+import numpy as np
 
 from privmean import fast
+from privmean.fast.cli.console import print_error
 from privmean.fast.cli.files import named_file
-from privmean.fast.cli.report import describe
+from privmean.fast.cli.options import OPTIONS, default_options, keys_of, privacy_options
+from privmean.fast.cli.pictures import check_picture, save_picture
+from privmean.fast.cli.report import describe, describe_groups
+from privmean.fast.cli.spreadsheet import as_csv
 from privmean.fast.cli.watched import WatchedTable
 from privmean.fast.errors import InputError, NotCoveredError
-from privmean.fast.noise.privacy import checked_budget
-from privmean.fast.release import Release
 from privmean.fast.tables.convert import as_table
 
-
-def run_mean(arguments: Namespace) -> str:
-    """The release, as text or JSON. Arguments are checked before the file is read."""
-    budget, estimator = checked_budget(arguments.epsilon, arguments.delta), _estimator(arguments)
-    table = WatchedTable(as_table(named_file(arguments), arguments.columns), count(1))
-    try:
-        release = estimator(table, epsilon=budget.epsilon, delta=budget.delta, rng=arguments.seed)
-    except NotCoveredError as error:
-        reason = str(error).replace("`fast.mean`", "--method mean")
-        plan = f"privmean plan --n {table.n} --d {table.d} --epsilon {budget.epsilon:g} --delta {budget.delta:g}"
-        raise InputError(f"{reason}. No budget was spent; `{plan}` compares the methods") from error
-    return json.dumps(release.to_dict()) if arguments.json else describe(release)
+NOTHING_LEARNED = 1
+_DEFAULT_METHODS = ("mean", "auto", "clipped")
 
 
-def _estimator(arguments: Namespace) -> Callable[..., Release]:
+def run_mean(arguments: Namespace) -> tuple[str, int]:
+    """The release as text, CSV or JSON, and the exit status. Arguments are checked before the file is read."""
+    estimator = _estimator(arguments)
+    if arguments.plot:
+        check_picture(arguments.plot)
+    release = estimator(**privacy_options(arguments), rng=arguments.seed)
+    if isinstance(release, fast.GroupedRelease) and arguments.plot:
+        try:
+            save_picture(release, arguments.plot)
+        except OSError as error:  # The budget is spent, so the release is printed all the same.
+            print_error(f"the plot was not saved: {error}")
+    status = NOTHING_LEARNED if release.mean is not None and np.isnan(release.mean).all() else 0
+    if arguments.json or arguments.csv:
+        return json.dumps(release.to_dict()) if arguments.json else as_csv(release), status
+    return describe(release) if isinstance(release, fast.Release) else describe_groups(release), status
+
+
+def _estimator(arguments: Namespace) -> Callable[..., fast.Release | fast.GroupedRelease]:
     if arguments.B is not None and arguments.method != "privmean":
         raise InputError("--B applies only to --method privmean")
-    calibration = {} if arguments.calibration is None else {"calibration": arguments.calibration}
-    if arguments.method == "privmean":
-        return partial(fast.privmean, B=arguments.B, **calibration)
-    if arguments.method == "adamean":
-        return partial(fast.adamean, **calibration)
-    if calibration:
+    if arguments.calibration and arguments.method not in ("privmean", "adamean"):
         raise InputError("--calibration applies only to --method privmean and --method adamean")
-    if arguments.method == "ladder":
-        return fast.ladder_mean
-    return fast.clipped_mean if arguments.method == "clipped" else fast.mean
+    if arguments.method not in _DEFAULT_METHODS:
+        if given := [name for name in OPTIONS if getattr(arguments, name) is not None]:
+            raise InputError(f"--{given[0]} applies only to the default method, mean")
+        settings = {name: value for name in ("B", "calibration") if (value := getattr(arguments, name))}
+        return partial(
+            _on_all_rows, arguments, getattr(fast, arguments.method.replace("ladder", "ladder_mean")), **settings
+        )
+    options = default_options(arguments)
+    if arguments.by:
+        by = list(arguments.by) if len(arguments.by) > 1 else arguments.by[0]
+        options |= {"by": by, "keys": keys_of(arguments)}
+    elif arguments.keys or arguments.plot:
+        raise InputError(f"{'--keys' if arguments.keys else '--plot'} applies only to groups, so it needs --by")
+    elif not (arguments.person or arguments.budget or arguments.neighbours == "add-remove"):
+        return partial(_on_all_rows, arguments, fast.mean, **options)
+    call = fast.grouped_mean if arguments.by else fast.mean
+    return partial(call, named_file(arguments), columns=arguments.columns, **options)
+
+
+def _on_all_rows(arguments: Namespace, estimator: Callable[..., fast.Release], **options: Any) -> fast.Release:
+    """Where n is public: with a progress bar, and with advice if it is too small."""
+    table = WatchedTable(as_table(named_file(arguments), arguments.columns), count(1))
+    try:
+        return estimator(table, **options)
+    except NotCoveredError as error:
+        reason = str(error).replace("`fast.mean`", "--method mean")
+        plan = f"privmean plan --n {table.n} --d {table.d} --epsilon {arguments.epsilon:g} --delta {arguments.delta:g}"
+        raise InputError(f"{reason}. No budget was spent; `{plan}` compares the methods") from error

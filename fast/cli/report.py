@@ -3,14 +3,17 @@
 import math
 import textwrap
 
+import numpy as np
+
 from privmean.fast.release import Release, means_table
+from privmean.fast.results.grouped import GroupedRelease
 
 _WIDTH = 100
 _PRUNING = "Outlying rows are pruned, which can bias the mean of a skewed or heavy-tailed column."
 _BIAS = {
     "ladder": f"{_PRUNING} Rows with a missing cell are left out.",
-    "clipped": "Far rows are clipped toward the centre, which can bias the mean of a skewed or heavy-tailed column. "
-    "Rows with a missing cell are left out.",
+    "clipped": "Each interval allows for the noise and for clipping far rows. It is for this table's own mean, and "
+    "assumes that no few rows lie much further out than the tails that showed.",
     "privmean": f"{_PRUNING} Rows with a missing cell count as outliers.",
     "adamean": f"{_PRUNING} Rows with a missing cell count as outliers.",
 }
@@ -20,15 +23,27 @@ _SEEDED = "This run was seeded, so it is NOT private: whoever knows the seed can
 
 
 def describe(release: Release) -> str:
-    heading = (
-        f"Private mean of {release.n:,} rows "
-        f"(method {release.method}, epsilon = {release.epsilon!r}, delta = {release.delta!r})"
-    )
+    rows = f"{release.n:,} rows" if release.n is not None else f"about {release.count:,.0f} units"
+    heading = f"Private mean of {rows} {_terms(release)}"
     if release.mean is None:
-        parts = [heading, paragraph(_declined(release.method))]
-    else:
-        parts = [heading, means_table(release), paragraph(f"{_noise(release.noise_ratio)} {_BIAS[release.method]}")]
-    return "\n\n".join([*parts, _SEEDED] if release.seeded else parts)
+        return _joined(release, heading, paragraph(_declined(release.method)))
+    remark = [paragraph(f"{_noise(release.noise_ratio)} {_BIAS[release.method]}")] * (not np.isnan(release.mean).all())
+    return _joined(release, heading, means_table(release), *remark)
+
+
+def describe_groups(release: GroupedRelease) -> str:
+    heading = f"Private means of {len(release.keys):,} groups {_terms(release)}"
+    return _joined(release, heading, release.table(), paragraph(_BIAS[release.method]))
+
+
+def _terms(release: Release | GroupedRelease) -> str:
+    relation = ", add-remove" * (release.neighbours == "add-remove")
+    return f"(method {release.method}, epsilon = {release.epsilon!r}, delta = {release.delta!r}{relation})"
+
+
+def _joined(release: Release | GroupedRelease, *parts: str) -> str:
+    notes = (paragraph(note.replace('incomplete="keep"', "--incomplete keep")) for note in release.notes)
+    return "\n\n".join([*parts, *notes, *[_SEEDED] * release.seeded])
 
 
 def paragraph(text: str) -> str:
@@ -42,10 +57,7 @@ def multiple(ratio: float) -> str:
 
 def _noise(ratio: float | None) -> str:
     if ratio is None:
-        return (
-            "The noise cannot be stated beside the sampling error: at least one column is constant, or too rare or "
-            "incomplete to show through the noise, so treat the result with care."
-        )
+        return "The noise cannot be stated beside the sampling error, since no column was seen to vary."
     size = f"The privacy noise is about {multiple(ratio)} times the sampling error"
     if ratio < 1:
         growth = math.hypot(1, ratio) - 1

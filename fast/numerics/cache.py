@@ -14,7 +14,7 @@ _IMPORT = re.compile(rb"^from privmean\.fast\b([\w.]*) import (\([^)]*\)|.*)", r
 
 def kernel_folder(source: Path) -> Path:
     """The folder for the kernels of this file. Raises OSError if none can be written."""
-    root = _writable_root()
+    root = writable_root()
     if root is None:
         raise OSError("no folder for compiled kernels is writable")
     return root / sources_hash(source)
@@ -44,7 +44,7 @@ def _scanned(path: Path) -> tuple[bytes, list[Path]]:
 
 
 @cache
-def _writable_root() -> Path | None:
+def writable_root() -> Path | None:
     for place in (os.environ.get("NUMBA_CACHE_DIR"), _user_cache()):
         if place:
             root = Path(place, "privmean").absolute()

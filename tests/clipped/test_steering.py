@@ -1,0 +1,84 @@
+"""The steering survives any answers, and reads a large table only a few times."""
+
+import dask
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+
+from privmean import fast
+from privmean.fast.clipped.ledger.interface import Answer
+from privmean.fast.clipped.ledger.ledger import Account
+from privmean.fast.clipped.steering.decay import denoised
+from tests.clipped.trials import BUDGET, FIRST_SEED
+from tests.tables_for_trials import gaussian_rows
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+LIES = {
+    "heavy noise": lambda rng, true: rng.standard_cauchy(true.shape),
+    "zeros": lambda rng, true: 0 * true,
+    "huge noise": lambda rng, true: rng.normal(size=true.shape) * 10 ** rng.uniform(0, 9),
+    "all alike": lambda rng, true: np.full(true.shape, rng.choice([-1, 1]) * 10 ** rng.uniform(0, 9)),
+    "spikes": lambda rng, true: true + (rng.random(true.shape) < 0.02) * 10 ** rng.uniform(0, 5),
+    "negated": lambda rng, true: -true,
+}
+BOUNDS = [None, None, (0, 1), (-1.7e308, 1.7e308), (0, None), (3, 3)]
+
+
+@pytest.mark.parametrize("lie", LIES)
+def test_any_sequence_of_answers_gives_a_release(lie, monkeypatch):
+    rng, honest = np.random.default_rng(FIRST_SEED), Account.noisy
+
+    def lying(account, total, entry):
+        true = honest(account, total, entry)
+        return Answer(LIES[lie](rng, true.values / true.sigma) * true.sigma, true.sigma) if rng.random() < 0.4 else true
+
+    monkeypatch.setattr(Account, "noisy", lying)
+    for run in range(45):
+        d = rng.integers(1, 5)
+        x = rng.normal(size=(600, d)) @ rng.normal(size=(d, d)) * rng.choice([0, 1, 1], d) + rng.choice([0, 1, 1e3], d)
+        x *= 10.0 ** rng.choice([0, 0, 304, -310], d)
+        options = {"epsilon": 30, "delta": 1e-6, "rng": run, "bounds": BOUNDS[rng.integers(len(BOUNDS))]}
+        options["incomplete"] = ["drop", "keep"][run % 2]
+        if run % 3:
+            release = fast.mean(x, neighbours=["replace", "add-remove"][run % 3 - 1], **options)
+        else:
+            frame = pd.DataFrame(x).assign(g=rng.integers(0, 3, len(x)), p=rng.integers(0, 400, len(x)))
+            release = fast.grouped_mean(frame, by="g", keys=[0, 1, 2], person="p", **options)
+        (low, high), mean = release.interval(population=True), release.mean
+        assert (low <= high).all()
+        assert (np.isnan(mean) | (np.isfinite(mean) & (low <= mean) & (mean <= high))).all()
+
+
+def test_the_largest_floats_survive_strict_floating_point():
+    with np.errstate(all="raise"):
+        release = fast.mean(np.full((5000, 20), 1e308), rng=97, **BUDGET)
+    assert release.mean == pytest.approx(1e308, rel=1e-9)
+
+
+def test_a_faint_tail_is_believed_after_a_clear_one_and_not_alone():
+    scores, falls, log_starts = np.zeros((2, 12)), (1.2, 2.8, 6.0), np.tile(-4 - 1.4 * np.arange(12), (2, 1))
+    scores[0, :4], scores[1, 8] = [20, 10, 5, 2.5], 3.5
+    means = denoised(scores, np.full(2, 50.0), falls, log_starts)
+    assert means[0, 3] == pytest.approx(2.5, abs=0.7)
+    assert means[1, 8] < 0.05
+
+
+@pytest.mark.parametrize("as_frame", [False, True])
+def test_a_large_dask_collection_is_read_at_most_four_times(as_frame):
+    x, reads = gaussian_rows(600_000, 4), []
+
+    @dask.delayed
+    def chunk(k):
+        reads.append(k)
+        return pd.DataFrame(x[k::2], columns=list("abcd")) if as_frame else x[k::2]
+
+    if as_frame:
+        collection = dd.from_delayed([chunk(0), chunk(1)], meta=pd.DataFrame(x[:0], columns=list("abcd")))
+    else:
+        collection = da.concatenate([da.from_delayed(chunk(k), (len(x) // 2, 4), float) for k in range(2)])
+    release = fast.mean(collection, rng=FIRST_SEED, **BUDGET)
+    assert reads.count(0) == reads.count(1) == 3 + as_frame
+    assert (np.abs(release.mean - x.mean(axis=0)) < x.std(axis=0) / np.sqrt(len(x))).all()
