@@ -12,7 +12,7 @@ _WIDTH = 100
 _PRUNING = "Outlying rows are pruned, which can bias the mean of a skewed or heavy-tailed column."
 _BIAS = {
     "ladder": f"{_PRUNING} Rows with a missing cell are left out.",
-    "clipped": "Each interval allows for the noise and for clipping far rows. It is for this table's own mean, and "
+    "clipped": "Each interval allows for the noise and for the bias of clipping far rows. It is for this table's own mean, and "
     "assumes that no few rows lie much further out than the tails that showed.",
     "privmean": f"{_PRUNING} Rows with a missing cell count as outliers.",
     "adamean": f"{_PRUNING} Rows with a missing cell count as outliers.",
@@ -23,7 +23,7 @@ _SEEDED = "This run was seeded, so it is NOT private: whoever knows the seed can
 
 
 def describe(release: Release) -> str:
-    rows = f"{release.n:,} rows" if release.n is not None else f"about {release.count:,.0f} units"
+    rows = f"{release.n:,} rows" if release.n is not None else f"about {release.count:,.0f} rows or people"
     heading = f"Private mean of {rows} {_terms(release)}"
     if release.mean is None:
         return _joined(release, heading, paragraph(_declined(release.method)))

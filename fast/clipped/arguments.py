@@ -22,6 +22,9 @@ Bounds = Range | Mapping[Hashable, Range] | Mapping[str, Range] | Mapping[int, R
 
 class Columns(Protocol):
     @property
+    def columns(self) -> tuple[str, ...] | None: ...
+
+    @property
     def labels(self) -> tuple[Hashable, ...]: ...
 
     @property
@@ -88,10 +91,10 @@ def checked_reading(bounds: object, table: Columns, keep: bool) -> Reading:
     if isinstance(bounds, Mapping):
         for label, pair in bounds.items():
             matches = [k for k, known in enumerate(labels) if known == label and not isinstance(label, bool)]
+            # As in `columns`, text counts nameless columns from 1, which is how the command passes them.
+            texts = table.columns or [str(k + 1) if isinstance(k, int) else str(k) for k in labels]
             try:
-                place = only_match(
-                    label, matches or [k for k, known in enumerate(labels) if str(known) == label], labels
-                )
+                place = only_match(label, matches or [k for k, text in enumerate(texts) if text == label], labels)
             except InputError as error:
                 raise InputError(f"bounds: {error}") from None
             ends[place] = _checked_range(pair, f"the bounds of {quoted(label)}")

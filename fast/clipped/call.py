@@ -71,7 +71,7 @@ def mean(
     account = payment.open(stream)
     n = table.n if is_n_public else None
     outcome = estimate_mean(Ledger(account, table, reading, replace=replaces, n=n or None))
-    return release(outcome, reading, payment, table.columns, n, seeded=rng is not None)
+    return release(outcome, reading, payment, table.columns, n, rng is not None, "rows" if person is None else "people")
 
 
 clipped_mean = mean
@@ -117,4 +117,14 @@ def grouped_mean(
     parts, leads = units.parts(named)
     reading = replace(reading, groups=len(named))
     outcome = estimate_groups(Ledger(account, leads, reading, replace=False, n=None, parts=parts), has_people)
-    return grouped_release(outcome, reading, payment, units.columns, units.by_names, named, key_risk, rng is not None)
+    return grouped_release(
+        outcome,
+        reading,
+        payment,
+        units.columns,
+        units.by_names,
+        named,
+        key_risk,
+        rng is not None,
+        "people" if has_people else "rows",
+    )

@@ -17,10 +17,16 @@ _SMALLEST = 5e-324
 
 
 def release(
-    outcome: Outcome, reading: Reading, payment: Payment, columns: tuple[str, ...] | None, n: int | None, seeded: bool
+    outcome: Outcome,
+    reading: Reading,
+    payment: Payment,
+    columns: tuple[str, ...] | None,
+    n: int | None,
+    seeded: bool,
+    units: str,
 ) -> Release:
     mean, margins = _within_bounds(outcome, reading)
-    is_learned, notes = ~np.isnan(mean), _dropped_note(outcome, reading)
+    is_learned, notes = ~np.isnan(mean), _dropped_note(outcome, reading, units)
     if not is_learned.all():
         notes.append(
             f"Nothing was learned about {_named(~is_learned, columns)}: too few usable cells stood out from the noise."
@@ -31,7 +37,7 @@ def release(
         )
     if (is_constant := outcome.looks_constant & (reading.lows < reading.highs)).any():
         notes.append(
-            f"No variation showed in {_named(is_constant, columns)}. About {outcome.unseen:,.0f} units could differ "
+            f"No variation showed in {_named(is_constant, columns)}. About {outcome.unseen:,.0f} {units} could differ "
             "unseen, and without bounds the interval takes them to differ by about 1, or by the value if that is less."
         )
     ratios = (margins.noise / margins.sampling)[is_learned & (margins.noise > 0) & ~outcome.looks_constant]
@@ -63,9 +69,10 @@ def grouped_release(
     keys: Sequence[Hashable],
     key_risk: float,
     seeded: bool,
+    units: str,
 ) -> GroupedRelease:
     mean, margins = _within_bounds(outcome, reading)
-    notes = _dropped_note(outcome, reading)
+    notes = _dropped_note(outcome, reading, units)
     if key_risk:
         notes.append("The keys were found privately, so groups too small to stand out from the noise are not listed.")
     if unknown := int(np.isnan(mean).any(axis=1).sum()):
@@ -97,13 +104,13 @@ def _within_bounds(outcome: Outcome, reading: Reading) -> tuple[Floats, Margins]
     )
 
 
-def _dropped_note(outcome: Outcome, reading: Reading) -> list[str]:
+def _dropped_note(outcome: Outcome, reading: Reading, units: str) -> list[str]:
     if not outcome.dropped:
         return []
     causes = "every cell missing" if reading.keep else "a missing cell"
     causes += ", or a key that is not listed" if reading.groups else ""
     advice = "" if reading.keep else ' With incomplete="keep", each column uses the cells that it has.'
-    return [f"By a noisy count, about {outcome.dropped:.0%} of the units were dropped for {causes}.{advice}"]
+    return [f"By a noisy count, about {outcome.dropped:.0%} of the {units} were dropped for {causes}.{advice}"]
 
 
 def _named(chosen: Bools, columns: tuple[str, ...] | None) -> str:

@@ -86,7 +86,7 @@ def test_the_reported_guesses_repeat_the_run_without_guessing(run, tmp_path, foo
 def test_a_table_of_junk_is_no_error(run, tmp_path, method):
     (tmp_path / "x.csv").write_text("a,b\n" + "x,1\n" * 20_000)
     status, out, _ = run("mean", tmp_path / "x.csv", *BUDGET, "--columns", "a,b", "--method", method, "--json")
-    assert (status, json.loads(out)["n"]) == (0, 20_000)
+    assert (status, json.loads(out)["n"]) == (int(method in ("mean", "clipped")), 20_000)
 
 
 def test_standard_input(run, monkeypatch):

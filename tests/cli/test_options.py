@@ -53,8 +53,9 @@ def test_a_flag_means_what_its_argument_does(run, flags, options):
 
 
 def test_bounds_count_nameless_columns_as_the_columns_flag_does(run):
-    _, out, _ = run(f"{PRIVACY} --columns 2,1 --bounds 1=5,6 --json", "t.npy")
-    assert json.loads(out)["mean"] == pytest.approx([0, 5], abs=0.2)
+    for columns, means in (("--columns 2,1", [0, 5]), ("", [5, 0])):
+        _, out, _ = run(f"{PRIVACY} {columns} --bounds 1=5,6 --json", "t.npy")
+        assert json.loads(out)["mean"] == pytest.approx(means, abs=0.2)
 
 
 def test_keys_stay_text_in_csv_and_no_formula_survives(run):
