@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 from privmean.fast.numerics.cache import kernel_folder
 
@@ -49,13 +50,20 @@ class _CacheFiles(caching.CompileResultCacheImpl):  # type: ignore[misc]
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _CacheFiles
 
+    def load_overload(self, signature: object, context: object) -> object:
+        # Numba would first import its whole compiler and SciPy's BLAS, and a cached kernel needs only its allocator.
+        rtsys.initialize(context)
+        with suppress(OSError):
+            return self._load_overload(signature, context)
+        return None
+
     def save_overload(self, signature: object, compiled: object) -> None:
         with suppress(OSError):  # A full disk costs a compilation, not a call.
             super().save_overload(signature, compiled)
 
 
 def _compiled(function: Function, **options: object) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     with suppress(OSError):  # With nowhere to write, each process compiles afresh.
         dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)

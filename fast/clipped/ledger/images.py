@@ -17,21 +17,22 @@ LARGEST_OFFSET = 2.0**100
 
 
 @kernel
-def _is_usable(bits: Ints, row: int, keep: bool) -> bool:
-    finite = 0
-    for k in range(bits.shape[1]):
-        finite += bits[row, k] & MAGNITUDE < INFINITY
-    return finite > 0 if keep else finite == bits.shape[1]
-
-
-@kernel
 def mark_usable(bits: Ints, keep: bool, usable: Bools) -> None:
     """A place past the last row is not usable."""
     for j in range(TILE):
         usable[j] = j < len(bits)
-    if not _is_usable(bits.reshape(1, bits.size), 0, False):
+    cells, d = bits.reshape(bits.size), bits.shape[1]
+    if _finite_among(cells) < len(cells):
         for j in range(len(bits)):
-            usable[j] = _is_usable(bits, j, keep)
+            usable[j] = _finite_among(cells[j * d : (j + 1) * d]) >= (1 if keep else d)
+
+
+@kernel
+def _finite_among(bits: Ints) -> int:
+    finite = 0
+    for k in range(len(bits)):
+        finite += bits[k] & MAGNITUDE < INFINITY
+    return finite
 
 
 @kernel
