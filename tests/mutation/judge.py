@@ -17,9 +17,10 @@ from tests.mutation.mutants import ROOT, TESTS
 SECONDS = 90
 # Nothing below these prefixes depends on a mutated module for its logic, so the children reuse the compiled kernels.
 _KEPT = tuple(
-    f"privmean.fast.{name}"
-    for name in ("errors", "numerics", "tables", "paper.passes", "ladder.peel", "ladder.pool", "clipped.ledger.kernels")
+    f"privmean.fast.{name}" for name in ("errors", "numerics", "tables", "paper.passes", "ladder.peel", "ladder.pool")
 )
+# A kernel has its callees compiled into it, so the second is kept only if the first is.
+_IMAGES, _KERNELS = "privmean.fast.clipped.ledger.images", "privmean.fast.clipped.ledger.kernels"
 
 
 @dataclass
@@ -70,10 +71,11 @@ def _run_tests(path, source, history):
     for stream in (1, 2):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
     # The mutant's own kernels run as plain Python, and never reach Numba's cache.
-    numba.config.DISABLE_JIT = path.endswith("kernels.py")
+    numba.config.DISABLE_JIT = "@kernel" in source
     mutated = "privmean." + path.removesuffix(".py").replace("/", ".")
+    kept = _KEPT if mutated == _IMAGES else (*_KEPT, _IMAGES, _KERNELS)
     for name in list(sys.modules):
-        if name.startswith(("privmean.", "tests.")) and (name == mutated or not name.startswith(_KEPT)):
+        if name.startswith(("privmean.", "tests.")) and (name == mutated or not name.startswith(kept)):
             package, _, attribute = name.rpartition(".")
             if package in sys.modules:
                 vars(sys.modules[package]).pop(attribute, None)

@@ -22,7 +22,8 @@ LADDER_CORE = in_folder("ladder", "accountant", "definitions", "core", "mechanis
 PAPER_PLAN = in_folder("paper", "pinned_plans", "accountant", "calibrations")
 PAPER_CORE = in_folder("paper", "covsafe", "meansafe", "differential")
 PAPER_REFERENCE = [VECTORS, *in_folder("reference", "accountant", "algorithms", "parameters", "psd", "errata")]
-CLIPPED = in_folder("clipped", "limits", "privacy", "differential")
+LEDGER = "clipped/ledger"
+QUERIES = in_folder(LEDGER, "queries", "sensitivities")
 TESTS = {
     "fast/noise/privacy.py": ["noise/test_budget.py"],
     "fast/ladder/calibration.py": LADDER_PLAN,
@@ -51,12 +52,18 @@ TESTS = {
     "reference/privmean.py": PAPER_REFERENCE,
     "reference/adamean.py": PAPER_REFERENCE,
     "reference/accountant.py": [*PAPER_PLAN, *in_folder("reference", "accountant", "errata")],
-    "fast/clipped/ledger/plan.py": CLIPPED,
-    "fast/clipped/ledger/ledger.py": CLIPPED,
-    "fast/clipped/ledger/queries.py": CLIPPED,
-    "fast/clipped/ledger/kernels.py": [VECTORS, *CLIPPED],
-    "reference/clipped.py": [VECTORS, *CLIPPED],
-    "reference/clipped_accountant.py": CLIPPED,
+    "fast/noise/samplers.py": ["noise/test_samplers.py"],
+    "fast/clipped/ledger/plan.py": in_folder(LEDGER, "plan", "account"),
+    "fast/clipped/ledger/ledger.py": in_folder(LEDGER, "account", "sensitivities"),
+    "fast/clipped/ledger/keys.py": in_folder(LEDGER, "keys"),
+    "fast/clipped/ledger/budget.py": in_folder(LEDGER, "budget"),
+    "fast/clipped/ledger/budget_file.py": in_folder(LEDGER, "budget"),
+    "fast/clipped/ledger/queries.py": QUERIES,
+    "fast/clipped/ledger/rows.py": in_folder(LEDGER, "queries", "account"),
+    "fast/clipped/ledger/images.py": in_folder(LEDGER, "queries"),
+    "fast/clipped/ledger/kernels.py": in_folder(LEDGER, "queries"),
+    "reference/ledger.py": [*QUERIES, *in_folder(LEDGER, "account")],
+    "reference/ledger_accountant.py": in_folder(LEDGER, "plan"),
 }
 OPERATORS = [
     *(f"ReplaceBinaryOperator_{change}" for change in ("Add_Sub", "Sub_Add", "Mul_Div", "Div_Mul", "FloorDiv_Mul")),

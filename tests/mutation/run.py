@@ -67,7 +67,7 @@ def main():
         log = options.log or Path(scratch, "log")
         log.touch()
         # Load the kernels and the slow imports once, for every fork to inherit.
-        for name in ("dp_accounting", "mpmath", "scipy.stats"):
+        for name in ("dp_accounting", "filelock", "mpmath", "pandas", "scipy.stats"):
             importlib.import_module(name)
         for estimator in (fast.clipped_mean, fast.ladder_mean, fast.privmean):
             estimator(gaussian_rows(20_000, 2), epsilon=8, delta=1e-6, rng=0)

@@ -51,6 +51,10 @@ def test_a_key_is_named_just_above_the_threshold():
     assert discover(Totals([least + 1, least, 0, 2**50]), Silent(1, open_stream(0)), 1e-6, 4) == [0, 3]
 
 
+def test_a_key_on_the_threshold_is_not_named():
+    assert discover(Totals([2**20 + 1, 2**20 + 2]), Silent(1, open_stream(0)), 1, 1) == [1]
+
+
 def test_keys_of_one_row_are_named_at_the_stated_rate():
     units = as_units(np.column_stack([np.arange(20_000), np.zeros(20_000)]), by=0)
     named = discover(units, Account(1, open_stream(0)), 0.2, 1)

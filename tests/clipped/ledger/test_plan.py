@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from fractions import Fraction
 
 import dp_accounting
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from privmean import fast
 from privmean.fast.clipped.ledger.plan import Grant, grant_of, most_draws, privacy_of
 from privmean.fast.noise.privacy import Privacy
+from privmean.reference import clipped, clipped_accountant
 from privmean.reference.accountant import gaussian_delta, mp
 from privmean.reference.ledger_accountant import composed_mu, delta_at, key_risk
 
@@ -69,6 +71,7 @@ def test_a_call_pays_for_every_draw_that_a_unit_can_change():
     assert (most_draws(3), most_draws(1), most_draws(3, 1024)) == (128 * 25, 128 * 9, 128 * 5 * 2048)
     least = Grant(2.0**-16, most_draws(3), 0)
     least.check(3)
+    Grant(1, most_draws(1), 0).check(1)
     for grant, parts in [(replace(least, mu=2.0**-16.01), 1), (replace(least, draws=most_draws(3) - 1), 1), (least, 3)]:
         with pytest.raises(fast.NotCoveredError, match="too small"):
             grant.check(3, parts)
@@ -89,3 +92,9 @@ def test_the_reference_accountant_on_cases_worked_by_hand():
     for draws in (0, 3):
         floor = (1 + mp.e) * (4 * draws * mp.exp(-240) + mp.mpf(2) ** -470)
         assert mp.almosteq(delta_at(1, mp.mpf(0.01), draws) / floor, 1, 1e-40)
+
+
+def test_the_accountant_of_version_0_1_still_works():
+    one_window = clipped.CellCounts([(0, 2**52, 0, 1)])
+    assert clipped_accountant.composed_mu([(one_window, Fraction(1, 2)), (one_window, Fraction(2))]) ** 2 == 8.5
+    assert clipped_accountant.delta_at(1, 1, 2**38) == gaussian_delta(0.5, 1)

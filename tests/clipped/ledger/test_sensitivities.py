@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_array_equal
 
-from privmean.fast.clipped.ledger import queries
+from privmean.fast.clipped.ledger import kernels, queries
 from privmean.fast.clipped.ledger.images import TILE
 from privmean.fast.clipped.ledger.plan import MAX_QUERIES, most_draws
 from privmean.fast.clipped.ledger.queries import MOST_PARTS, SUM_GRID, CellCounts, Frame, Window
@@ -26,6 +26,7 @@ from tests.clipped.ledger.twins import (
     twin,
     unbounded,
 )
+from tests.spies import spy
 
 cells = st.one_of(st.floats(-3, 3), st.floats())
 
@@ -177,3 +178,9 @@ def test_the_most_extreme_queries_that_fit_are_answered():
     for query in (CellCounts((Window(0, 0, 0, 0),)), CellCounts((Window(0, 62, 0, 1),))):
         assert ledger.ask(query, 0.1, origins=np.zeros((1, 1))).values[-1] == 1
     assert ledger.ask(group_sums((1, 1), plain_frame(1)), 0.1).values[0, 0] == SUM_GRID
+
+
+def test_the_kernel_is_never_given_a_group_that_it_has_no_line_for(monkeypatch):
+    calls, x = spy(monkeypatch, kernels, "group_sums"), [[1, 1, group, 1] for group in (-1, 1, np.nan, np.inf)]
+    assert not fast_total(group_sums((1, 2)), x, unbounded(2, groups=1)).any()
+    assert calls[0][0][3].tolist() == [0] * 4
