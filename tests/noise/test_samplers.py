@@ -19,8 +19,8 @@ class ScriptedStream(Stream):
     """Gives these bytes first, then random ones."""
 
     def __init__(self, script):
-        super().__init__(bytes(32))
         self.script = script
+        super().__init__(bytes(32))
 
     def take_bytes(self, count):
         head, self.script = self.script[:count], self.script[count:]
@@ -115,3 +115,14 @@ def test_choose_gives_a_rare_entry_its_exact_share(monkeypatch):
     for factor, winner in [(1 - Fraction(1, 10**12), 0), (1 + Fraction(1, 10**12), 1)]:
         monkeypatch.setattr(samplers, "below", lambda _, bound, factor=factor: int(bound * factor / 2**200))
         assert samplers.choose(open_stream(0), log_weights) == winner
+
+
+def test_choose_gives_weight_zero_no_share_at_all(monkeypatch):
+    monkeypatch.setattr(samplers, "below", lambda _, bound: 0)
+    assert samplers.choose(open_stream(0), np.array([-np.inf, 0.0])) == 1
+
+
+def test_a_precise_normal_fills_the_cell_around_its_rounded_value(monkeypatch):
+    monkeypatch.setattr(samplers, "rounded_gaussian", lambda stream, scale, size: np.array([scale, scale]))
+    low, high = samplers.precise_normals(ScriptedStream(bytes(64) + b"\xff" * 64), 2)
+    assert (low, high) == (1 - Fraction(1, 2**49), 1 + Fraction(1, 2**49) - Fraction(1, 2**560))

@@ -10,6 +10,7 @@ from privmean.fast.clipped.ledger import queries
 from privmean.fast.clipped.ledger.images import BAND, TILE
 from privmean.fast.clipped.ledger.queries import SUM_GRID, CellCounts, Frame, Window
 from privmean.fast.clipped.ledger.rows import Reading
+from privmean.reference import ledger as reference
 from privmean.reference.arithmetic import Multiprecision
 from tests.clipped.ledger.twins import (
     COLUMNS,
@@ -22,6 +23,7 @@ from tests.clipped.ledger.twins import (
     random_frame,
     silent_ledger,
     table_of,
+    twin,
     unbounded,
 )
 
@@ -153,3 +155,32 @@ def test_a_part_is_on_the_grid_of_its_unit_and_one_on_the_edge_is_outside(cap, p
     query = queries.GroupSums(plain_frame(1), np.ones((2, 1)), cap, 0.5, keep=True)
     total = agreed_total(query, x, unbounded(1, keep=True, groups=2))
     assert_array_equal(total, grid * np.array([[0.5, 0.5, 0, 0.5], [-1, 0, 0.5, 0.5]]))
+
+
+def test_a_row_of_an_unknown_group_is_missing_even_where_there_is_one_group():
+    x = [[0.5, group, 1] for group in (-1, 0, 1, np.nan)]
+    assert agreed_total(queries.ClippedSum(plain_frame(1), 1), x, unbounded(1, groups=1)).tolist() == [SUM_GRID / 2, 1]
+
+
+def test_by_default_the_references_row_is_a_whole_unit_and_its_cells_are_not_counted():
+    (row,), frame = (
+        reference.rows_of(np.ones((1, 1)), [0], [2], keep=False),
+        twin(queries.NormCounts(plain_frame(1))).frame,
+    )
+    assert vars(row) == vars(reference.Row(np.ones(1), is_usable=True))
+    assert reference.ClippedSum(frame, 7).of_row(row).tolist() == [SUM_GRID, 7]
+
+
+@pytest.mark.parametrize("groups", [0, 1])
+def test_an_infinite_cell_is_missing_in_a_row_that_is_kept(groups):
+    """In a group it comes from an overflow."""
+    x, origins = ([[1e308, 0.5, 0, 1]], np.array([[-1e308, 0]])) if groups else ([[np.inf, 0.5], [2, -np.inf]], None)
+    reading = unbounded(2, keep=True, groups=groups)
+    for query in queries_on(plain_frame(2), reading):
+        assert agreed_total(query, x, reading, origins).any() or isinstance(query, queries.TailCounts)
+
+
+def test_a_whole_tile_may_lie_in_the_tails():
+    assert places(agreed_total(queries.TailCounts(plain_frame(1)), np.full((TILE, 1), 2), unbounded(1))) == {
+        0: TILE << 10
+    }
