@@ -21,13 +21,7 @@ from tests.paper.scenes import reference_parameters
 from tests.tables_for_trials import gaussian_rows
 
 BUDGET = {"epsilon": 1.0, "delta": 1e-6}
-CASES = [
-    (fast.mean, 10**7, 5),
-    (fast.mean, 10**6, 20),
-    (fast.mean, 10**6, 100),
-    (fast.privmean, 10**7, 5),
-    (fast.clipped_mean, 10**6, 20),
-]
+SHAPES = [(10**5, 20), (10**6, 20), (10**6, 100), (10**7, 5)]
 FIRST_CALL = (
     "import numpy as np; from privmean import fast; "
     "fast.{}(np.random.default_rng(0).normal(size=(10_000, 5)), epsilon=1, delta=1e-6)"
@@ -55,51 +49,39 @@ def peak_bytes(call):
     return peak
 
 
-def row(name, x, call, repeats=5):
-    cost, floor = seconds(call, repeats), seconds(partial(np.cov, x.T))
-    cells = f"{cost:.2f} | {cost / floor:.2f} | {peak_bytes(call) / x.nbytes:.1%}"
+def row(name, x, call, repeats=5, beside=None):
+    """Rounds alternate the call with np.cov, so that both meet the same load."""
+    floor = partial(np.cov, (x if beside is None else beside).T)
+    costs, floors = np.array([(seconds(call, repeats), seconds(floor, repeats)) for _ in range(3)]).T
+    cells = f"{np.median(costs):.3f} | {np.median(costs / floors):.2f} | {peak_bytes(call) / 2**20:.0f}"
     print(f"| {name} | {len(x):,} × {x.shape[1]} | {cells} |", flush=True)
 
 
 def ratios():
-    print("\n| call | n × d | seconds | × np.cov | extra memory / input |\n|---|---|---|---|---|")
-    for estimator, n, d in CASES:
+    from tests.benchmarks.real_tables import named_tables
+
+    print("\n| call | n × d | seconds | × np.cov | extra memory, MB |\n|---|---|---|---|---|")
+    x = gaussian_rows(10**4, 5)
+    row("`mean`, beside np.cov at 100,000 × 20", x, partial(fast.mean, x, **BUDGET), 41, gaussian_rows(10**5, 20))
+    x = dict(named_tables())["flights"]
+    row("`mean` on flights", x, partial(fast.mean, x, **BUDGET), 11)
+    for n, d in SHAPES:
         x = gaussian_rows(n, d)
-        row(f"`fast.{estimator.__name__}`", x, partial(estimator, x, **BUDGET))
+        row("`mean`", x, partial(fast.mean, x, **BUDGET), 11 if x.size < 10**7 else 3)
+    row("`privmean`", x, partial(fast.privmean, x, **BUDGET), 3)
+    x = gaussian_rows(10**6, 20)
+    row("`ladder_mean`", x, partial(fast.ladder_mean, x, **BUDGET))
     if peers.HAS_OPENDP:
-        row("OpenDP, given bounds", x, partial(peers.opendp_mean, x, 1.0, 1e-6, x.min(axis=0), x.max(axis=0)))
+        row("OpenDP, given bounds", x, partial(peers.opendp_mean, x, 1.0, 1e-6, x.min(axis=0), x.max(axis=0)), 1)
     x = gaussian_rows(400_000, 5)
     parameters = reference_parameters(tight.plan(*x.shape, Privacy(**BUDGET)))
     noise = sample_noise(parameters, 5, np.random.default_rng(0))
     row("the reference PRIVMEAN, in float64", x, partial(covsafe_then_meansafe, x, parameters, noise), repeats=1)
 
 
-def with_cascade(x, growth):
-    """A copy in which 2,000 scattered rows lie ever further out along one oblique line, each hiding the one before."""
-    rng = np.random.default_rng(1)
-    x = x.copy()
-    direction = 3 * (x[0] - x[1])
-    x[rng.choice(len(x), 2000, replace=False)] = x.mean(axis=0) + growth ** np.arange(2000)[:, None] * direction
-    return x
-
-
-def scaling():
-    print("\n| call | n × d | ten times the rows | worst cascade | one collinear column |\n|---|---|---|---|---|")
-    for estimator, n, d in CASES:
-        x = gaussian_rows(n, d)
-        clean = seconds(partial(estimator, x, **BUDGET), 3)
-        cascades = [seconds(partial(estimator, with_cascade(x, g), **BUDGET), 3) for g in (1.002, 1.01, 1.05, 1.4)]
-        collinear = x - x.mean(axis=0)
-        collinear[:, 2] = collinear[:, 0] + collinear[:, 1]
-        singular = seconds(partial(estimator, collinear, **BUDGET), 1)
-        del collinear
-        x = np.tile(x, (10, 1))
-        large = seconds(partial(estimator, x, **BUDGET), 1)
-        cells = " | ".join(f"{value / clean:.1f}" for value in (large, max(cascades), singular))
-        print(f"| `fast.{estimator.__name__}` | {n:,} × {d} | {cells} |", flush=True)
-
-
 def start_up():
+    for program in ("pass", "import privmean", "from privmean import fast"):
+        print(f"{program}: {seconds(partial(subprocess.run, [sys.executable, '-P', '-c', program], check=True)):.2f} s")
     print("\n| new process, 10,000 × 5 | first compilation, seconds | warm cache, seconds |\n|---|---|---|")
     for name in ("mean", "ladder_mean"):
         with tempfile.TemporaryDirectory() as cache:
@@ -111,7 +93,7 @@ def start_up():
 
 
 def main():
-    parts = {part.__name__: part for part in (ratios, scaling, start_up)}
+    parts = {part.__name__: part for part in (ratios, start_up)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     for part in parser.parse_args().parts:

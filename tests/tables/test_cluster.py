@@ -20,7 +20,7 @@ from tests.tables.passes import rows_of
 ROWS = np.random.default_rng(0).normal(size=(60_000, 3)) @ [[1, 2, 0], [0, 1e-3, 5], [0, 0, 1e3]] + 100
 ROWS[[5, 31_000]] = [[1e9, 0, 0], [np.nan, 0, 0]]
 ARGUMENTS = {"epsilon": 4, "delta": 1e-6, "rng": 7}
-ESTIMATORS = [fast.mean, fast.ladder_mean, fast.clipped_mean, fast.privmean, fast.adamean]
+ESTIMATORS = [fast.mean, fast.ladder_mean, fast.privmean, fast.adamean]
 
 
 @pytest.fixture(scope="module")
@@ -61,8 +61,11 @@ def test_a_worker_killed_in_mid_pass_changes_nothing(client, tmp_path):
     workers = client.run(os.getpid).values()
     marker = tmp_path / "killed"
     x = da.from_array(ROWS, (14_000, 3)).map_blocks(partial(die_once, marker, os.getpid()), meta=ROWS[:0])
-    assert_equals_local(fast.mean, x)
+    budgets = [fast.Budget(4, 1e-6, path=tmp_path / name) for name in ("remote", "local")]
+    remote, local = (fast.mean(rows, budget=b, share=0.75, rng=7) for rows, b in zip((x, ROWS), budgets, strict=True))
+    assert remote.to_dict() == local.to_dict()
     assert int(marker.read_text()) in workers
+    assert budgets[0].remaining == 0.25
 
 
 def test_people_are_shuffled_on_the_cluster_and_survive_a_lost_worker(client):

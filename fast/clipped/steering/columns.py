@@ -7,13 +7,10 @@ import numpy as np
 from privmean.fast.clipped.ledger.kernels import OCTAVE_OF_ONE, OCTAVE_SHIFT
 from privmean.fast.clipped.ledger.queries import CellCounts, Window
 from privmean.fast.clipped.steering.cells import is_beyond, place_of
-from privmean.fast.clipped.steering.scores import CERTAIN
-from privmean.fast.clipped.steering.survey import Survey
+from privmean.fast.clipped.steering.scores import CERTAIN, WANTED
+from privmean.fast.clipped.steering.survey import MOST_ROUNDS, Survey
 from privmean.fast.numerics.arrays import Bools, Floats
 
-_MOST_LOOKS = 12
-# Each histogram gets the share at which all the rows together would reach this score.
-_WANTED_SCORE = 30.0
 _LEAST_SHARE = 0.004
 _FEWEST_STEPS, _MOST_STEPS = 32, 2048
 
@@ -43,14 +40,14 @@ def locate(survey: Survey, allowed: float) -> Columns:
     d, reserve = survey.d, survey.ledger.unspent * (1 - allowed * survey.portion)
     columns = Columns.unknown(survey)
     windows = [Window(k, OCTAVE_SHIFT, OCTAVE_OF_ONE - _FEWEST_STEPS, 3 * _FEWEST_STEPS) for k in range(d)]
-    for look in range(_MOST_LOOKS):
+    for look in range(MOST_ROUNDS):
         asked = [window.column for window in windows]
         expected = np.maximum(columns.counts, columns.count_noise)[asked].min() if look else survey.rows
         # A wish for more than is allowed is met in part, so that something is left for the next look.
         most = 0.8 * (1 - reserve / survey.ledger.unspent) / survey.portion
         if most < _LEAST_SHARE:
             break
-        wanted = max(2 * len(windows) * (_WANTED_SCORE / (expected * survey.mu)) ** 2, _LEAST_SHARE)
+        wanted = max(2 * len(windows) * (WANTED / (expected * survey.mu)) ** 2, _LEAST_SHARE)
         answer = survey.ask(CellCounts(tuple(windows)), wanted / (1 + wanted / most))
         ends = np.cumsum([2 * window.half + 2 for window in windows])
         _add_counts(columns, asked, answer.values[ends - 1], answer.sigma, survey)

@@ -16,6 +16,10 @@ from privmean.fast.numerics.jit import summing_kernel
 # The hidden states, as scores.
 _LEVELS = np.concatenate([[0.0], 2.0 ** (np.arange(-7, 16) / 2)])
 _END, _SPREAD = 0.03, 0.5
+FALLS = (1.2, 2.8, 6.0)
+"""In log₂ over an octave, for a heavy, a moderate and a light tail."""
+LOG_START = -4.0
+"""The log chance that a new group of rows begins in a cell next to the bulk."""
 
 
 def denoised(scores: Floats, before: Floats, falls: tuple[float, ...], log_starts: Floats) -> Floats:

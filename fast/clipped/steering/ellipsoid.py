@@ -10,11 +10,11 @@ from privmean.fast.clipped.steering.axes import Axes
 from privmean.fast.clipped.steering.radius import RADII, Lengths
 from privmean.fast.clipped.steering.scores import CLEAR, LIKELY
 from privmean.fast.clipped.steering.spread import Spread
+from privmean.fast.clipped.steering.survey import LARGEST
 from privmean.fast.numerics.arrays import Floats
 
 # These turn signs of clipping into standard deviations. They are calibrated on real tables.
 _ALONG_RADIUS, _UNSEEN = 1.5, 10.0
-_BOUNDLESS = 1e50
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,6 @@ class Ellipsoid:
 
     def in_columns(self, losses: Floats) -> Floats:
         """Losses by axis and side, as how far each column's true sum may lie above and below, in the axes' units."""
-        squares, loadings = np.minimum(losses, _BOUNDLESS**2) ** 2, self.axes.loadings
+        squares, loadings = np.minimum(losses**2, LARGEST), self.axes.loadings
         sums = np.sqrt(np.maximum(loadings, 0) ** 2 @ squares + np.minimum(loadings, 0) ** 2 @ squares[..., ::-1])
-        return np.where(sums > _BOUNDLESS, np.inf, sums)
+        return np.where((loadings != 0) @ np.isinf(losses), np.inf, sums)

@@ -12,11 +12,11 @@ from privmean.fast.clipped.steering.fit import fit
 from privmean.fast.clipped.steering.outcome import Outcome
 from privmean.fast.clipped.steering.scores import CLEAR
 from privmean.fast.clipped.steering.spread import Spread
-from privmean.fast.clipped.steering.survey import Survey
+from privmean.fast.clipped.steering.survey import COUNT_WEIGHT, Survey
 from privmean.fast.numerics.arrays import Floats
 
 # A count's weight beside a row at the edge. It matters little where the centre is near the mean, unlike a box's.
-_FREE_COUNT, _CHEAP_COUNT, _BOX_COUNT = 27 / 16, 1 / 4, 0.6
+_FREE_COUNT, _CHEAP_COUNT = 27 / 16, 1 / 4
 
 
 def estimate_mean(ledger: Questions) -> Outcome:
@@ -33,7 +33,7 @@ def estimate_mean(ledger: Questions) -> Outcome:
 def _last_sum(survey: Survey, ellipsoid: Ellipsoid, columns: Columns) -> Outcome:
     ledger, axes, spread, k = survey.ledger, ellipsoid.axes, ellipsoid.spread, len(ellipsoid.widths)
     radius = float(ellipsoid.radii(np.array([survey.last_noise]))[0])
-    widths, weight, keep = ellipsoid.semi_axes(radius), _CHEAP_COUNT if spread else _BOX_COUNT, ledger.reading.keep
+    widths, weight, keep = ellipsoid.semi_axes(radius), _CHEAP_COUNT if spread else COUNT_WEIGHT, ledger.reading.keep
     last = int(SUM_GRID * (_FREE_COUNT if ledger.replace else _CHEAP_COUNT if keep else weight))
     query = ClippedSum(axes.frame(widths), last, int(keep * SUM_GRID * weight * (1 + ledger.replace) / math.sqrt(k)))
     answer = ledger.ask(query, 1.0)

@@ -9,7 +9,7 @@ from privmean.fast.clipped.steering.box import box_of, is_beaten, with_deviation
 from privmean.fast.clipped.steering.columns import Columns, locate
 from privmean.fast.clipped.steering.ellipsoid import Ellipsoid
 from privmean.fast.clipped.steering.forecast import rows_needed
-from privmean.fast.clipped.steering.mixing import mixed
+from privmean.fast.clipped.steering.mixing import mixed, remixed
 from privmean.fast.clipped.steering.radius import ask_lengths
 from privmean.fast.clipped.steering.scores import CLEAR
 from privmean.fast.clipped.steering.spread import Guess, Spread, bulk_radius, measure
@@ -70,6 +70,8 @@ def _refined(survey: Survey, spread: Spread) -> Ellipsoid:
     everywhere = survey.rate < 1 and not survey.ledger.reading.groups
     if mixing := mixed(survey, spread):
         rival = measure(survey, mixing.guess, everywhere, is_frugal=True)
+        if again := remixed(survey, spread, mixing, rival):
+            mixing, rival = again, measure(survey, again.guess, is_frugal=True)
         if _is_worth_it(rival, spread, mixing.order):
             ellipsoid = _enclosing(survey, rival, mixing.deviations)
             if not ellipsoid.is_off_scale:

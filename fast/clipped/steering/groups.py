@@ -12,13 +12,10 @@ from privmean.fast.clipped.steering.ellipsoid import Ellipsoid
 from privmean.fast.clipped.steering.fit import fit
 from privmean.fast.clipped.steering.outcome import Outcome
 from privmean.fast.clipped.steering.scores import CLEAR
-from privmean.fast.clipped.steering.survey import Survey
+from privmean.fast.clipped.steering.survey import COUNT_WEIGHT, FEW, HISTOGRAM_SHARE, Survey
 from privmean.fast.numerics.arrays import Floats
 
-_PORTION, _CAP_SHARE, _ROUND_SHARE, _MOST_FITS = 0.5, 0.03, 0.12, 3
-_COUNT_WEIGHT = 0.6
-# This part of the people may be in so many groups that they weigh less than the others.
-_LIGHTER = 0.03
+_PORTION, _ROUND_SHARE, _MOST_FITS = 0.5, 0.12, 3
 # The ellipsoid is fitted anew about the groups' own centres where those vary by this part of the bulk's variance.
 _EXPLAINED = 0.5
 
@@ -37,7 +34,7 @@ class _Round:
 
     @property
     def count_noise(self) -> float:
-        return self.noise / _COUNT_WEIGHT
+        return self.noise / COUNT_WEIGHT
 
     def clipped_part(self, counts: Floats) -> Floats:
         """The units that were clipped for each that was not, as far as that shows through the noise."""
@@ -75,17 +72,17 @@ class _Groups:
         widths = np.array([ellipsoid.semi_axes(radius) for radius in distinct])[places]
         widths = np.hypot(widths, (math.sqrt(k) + 2) * self.margins)
         frame = replace(ellipsoid.axes, centre=np.zeros(k)).frame(np.ones(k))
-        query = GroupSums(frame, 1 / widths, self.cap, _COUNT_WEIGHT, ledger.reading.keep)
+        query = GroupSums(frame, 1 / widths, self.cap, COUNT_WEIGHT, ledger.reading.keep)
         answer = ledger.ask(query, share * ledger.unspent, origins=self.centres.copy())
         values, noise = answer.values * (math.sqrt(self.cap) / SUM_GRID), answer.sigma * math.sqrt(self.cap) / SUM_GRID
-        inside, outside = values[:, k] / _COUNT_WEIGHT, values[:, k + 1] / _COUNT_WEIGHT
-        variance = 2 * (noise / _COUNT_WEIGHT) ** 2
+        inside, outside = values[:, k] / COUNT_WEIGHT, values[:, k + 1] / COUNT_WEIGHT
+        variance = 2 * (noise / COUNT_WEIGHT) ** 2
         gain = 1 / (1 + variance / self.count_noise**2)
         self.counts, self.count_noise = (
             self.counts + gain * (inside + outside - self.counts),
             math.sqrt(gain * variance),
         )
-        cells = values[:, k + 2 :] * (math.sqrt(k) / _COUNT_WEIGHT)
+        cells = values[:, k + 2 :] * (math.sqrt(k) / COUNT_WEIGHT)
         return _Round(radii, widths, values[:, :k] * widths, inside, outside, cells, noise)
 
     def recentre(self, found: _Round) -> bool:
@@ -150,13 +147,13 @@ def estimate_groups(ledger: Questions, has_people: bool) -> Outcome:
 
 
 def _cap(survey: Survey) -> tuple[int, float, float]:
-    """The number of groups up to which all people weigh the same, the mean number, and the part of the weight lost."""
-    answer = survey.ledger.ask(PartCounts(), _CAP_SHARE * survey.ledger.unspent)
+    """The number of groups up to which people weigh the same, the mean number, and the part of the weight lost."""
+    answer = survey.ledger.ask(PartCounts(), HISTOGRAM_SHARE * survey.ledger.unspent)
     people = np.where(answer.values > CLEAR * answer.sigma, answer.values, 0.0)[:-1]
     if not people.any():
         return 1, 1.0, 0.5
     parts = np.floor(2 ** (np.arange(len(people)) / 2))
-    cap = parts[np.argmax(np.cumsum(people) >= (1 - _LIGHTER) * people.sum())]
+    cap = parts[np.argmax(np.cumsum(people) >= (1 - FEW) * people.sum())]
     # Some more are taken to hide in the noise just above those who show.
     people[min(np.flatnonzero(people)[-1] + 1, len(people) - 1)] += answer.sigma
     lost = np.average(1 - np.sqrt(np.minimum(cap / parts, 1)), weights=people * parts)

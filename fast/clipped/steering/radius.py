@@ -7,13 +7,12 @@ import numpy as np
 
 from privmean.fast.clipped.ledger.kernels import FIRST_NORM_STEP, NORM_CELLS, NORM_SHIFT
 from privmean.fast.clipped.ledger.queries import Frame, NormCounts
-from privmean.fast.clipped.steering.decay import denoised
-from privmean.fast.clipped.steering.survey import Survey
+from privmean.fast.clipped.steering.decay import FALLS, LOG_START, denoised
+from privmean.fast.clipped.steering.scores import WANTED
+from privmean.fast.clipped.steering.survey import HISTOGRAM_SHARE, Survey
 from privmean.fast.numerics.arrays import Floats
 
-_SHARE, _LEAST_SCORE = 0.04, 35.0
-_FALLS = (0.4, 1.0, 3.0)
-_LOG_START, _DOUBT = -5.0, 0.2
+_DOUBT = 0.2
 # Quarters of a cell, so that the radius is not tied to the cells' edges.
 RADII = np.sqrt(((FIRST_NORM_STEP << NORM_SHIFT) + (np.arange(1, 4 * NORM_CELLS + 1) << NORM_SHIFT - 2)).view(float))
 # Row r has what each length loses to radius r. Far rows are mostly far in one entry, which the tails account for.
@@ -41,13 +40,15 @@ class Lengths:
 
 def ask_lengths(survey: Survey, frame: Frame, rows: float) -> Lengths | None:
     """None where so many rows would not stand out from the noise, spread over several cells."""
-    if rows * survey.mu * math.sqrt(_SHARE) < _LEAST_SCORE:
+    if rows * survey.mu * math.sqrt(HISTOGRAM_SHARE) < WANTED:
         return None
-    answer = survey.ask(NormCounts(frame), _SHARE)
+    answer = survey.ask(NormCounts(frame), HISTOGRAM_SHARE)
     scores = answer.values / answer.sigma
     tail = int(np.argmax(scores - np.arange(NORM_CELLS) / 8)) + 1
     counts = np.maximum(scores, 0)
-    log_starts = _LOG_START - np.arange(NORM_CELLS - tail)[None] / 3
-    counts[tail:] = denoised(scores[None, tail:].copy(), scores[tail - 1 : tail], _FALLS, log_starts)[0]
+    # An octave has four cells, and a length's tail is steeper than one entry's.
+    falls = tuple(fall / 3 for fall in FALLS)
+    log_starts = LOG_START - np.arange(NORM_CELLS - tail)[None] / 3
+    counts[tail:] = denoised(scores[None, tail:].copy(), scores[tail - 1 : tail], falls, log_starts)[0]
     counts *= counts / (counts + _DOUBT)
     return Lengths(np.repeat(counts * (answer.sigma / 4), 4), answer.sigma)

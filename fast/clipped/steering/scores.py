@@ -6,3 +6,5 @@ LIKELY = 4.3
 """For the best of a few hundred."""
 CERTAIN = 7.0
 """Noise reaches this in one of a wide table's million cells about once in a million calls."""
+WANTED = 30.0
+"""Of all the rows together, for a histogram to show how they are spread."""

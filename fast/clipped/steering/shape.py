@@ -8,16 +8,15 @@ import numpy as np
 from privmean.fast.clipped.ledger.queries import MOMENT_GRID, MOMENT_LAST, ClippedMoments
 from privmean.fast.clipped.steering.axes import Axes
 from privmean.fast.clipped.steering.scores import CLEAR
-from privmean.fast.clipped.steering.survey import Survey
+from privmean.fast.clipped.steering.survey import MOST_ROUNDS, Survey
 from privmean.fast.numerics.arrays import Bools, Floats, Ints
 
 # Each round shrinks a thin direction by a factor, so many cheap rounds reach further than a few precise ones.
-_MOST_ROUNDS = 12
 _LEAST_SHARE, _MOST_SHARE = 0.02, 0.05
 # The radius is as wide as the first error allows, or for heavy tails the second, and at least so many typical lengths.
-_WANTED_ERROR, _HEAVY_ERROR, LEAST_RADIUS = 0.13, 0.3, 1.2
-# Below this variance a direction is thin. It is never taken to be below this multiple of the error.
-_THIN, _FLOOR = 0.4, 0.4
+WANTED_ERROR, _HEAVY_ERROR, LEAST_RADIUS = 0.15, 0.3, 1.2
+# Below this variance a direction is thin. None is taken to be thinner than that, beside the error.
+_THIN = 0.4
 _THINNEST = 2.0**-26
 _MIXTURE = np.concatenate([[0.0], 4.0 ** np.arange(12)])
 
@@ -36,17 +35,17 @@ def whiten(survey: Survey, axes: Axes, rows: float, allowed: float, reach: float
     d = len(axes.columns)
     trace, least_error = float(d), float(moment_error(d, d * LEAST_RADIUS**2, rows * survey.mu, 1.0))
     needed = least_error * max(reach**2 / (d * LEAST_RADIUS**2), 1)
-    share = min(max((needed / _WANTED_ERROR) ** 2, _LEAST_SHARE), _MOST_SHARE)
-    error = min(max(needed / math.sqrt(share), _WANTED_ERROR), _HEAVY_ERROR)
+    share = min(max((needed / WANTED_ERROR) ** 2, _LEAST_SHARE), _MOST_SHARE)
+    error = min(max(needed / math.sqrt(share), WANTED_ERROR), _HEAVY_ERROR)
     radius = LEAST_RADIUS * min(max(error * math.sqrt(share) / least_error, 1.0), 100.0) ** 0.5
-    rounds = min(int(math.log1p(-max(allowed, 0)) / math.log1p(-share)), _MOST_ROUNDS)
+    rounds = min(int(math.log1p(-max(allowed, 0)) / math.log1p(-share)), MOST_ROUNDS)
     if rounds < 2:
         return None
     for step in range(rounds):
         shift, raw, noise = _moments(survey, axes, radius * math.sqrt(trace), share, rows)
         covariance, error = _denoised(raw, noise)
         values, directions = np.linalg.eigh(covariance)
-        floor = max(_FLOOR * math.sqrt(d) * error, _THINNEST * values[-1])
+        floor = max(_THIN * math.sqrt(d) * error, _THINNEST * values[-1])
         kept = np.maximum((values + np.sqrt(values**2 + 4 * floor**2)) / 2, floor)
         if not step and values[0] > _THIN * values.mean():
             return None

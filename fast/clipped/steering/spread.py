@@ -7,15 +7,13 @@ import numpy as np
 
 from privmean.fast.clipped.steering.axes import Axes
 from privmean.fast.clipped.steering.scores import CLEAR
-from privmean.fast.clipped.steering.survey import LARGEST, Survey
+from privmean.fast.clipped.steering.survey import FEW, LARGEST, Survey
 from privmean.fast.clipped.steering.tails import Evidence, Tails, ask_tails, read_tails
 from privmean.fast.numerics.arrays import Bools, Floats
 
 _SHARE, _FLAT_SHARE = 0.08, 0.2
 # An axis reaches this many times as far as the outer rows that are as many as the last sum's noise.
 _MARGIN = 1.3
-# This part of the rows is more than a few.
-_MANY = 0.02
 # Light tails multiply the deviation that the bulk showed by up to this.
 _LIGHT = 1.6
 
@@ -97,7 +95,7 @@ class Spread:
         """A better guess, if many rows counted as far. They take weight from each other, so the counts were low."""
         guess, rows = self.guess, self.guess.rows
         bulk = np.sqrt(guess.counts / rows)
-        is_off = (self.deviations > 2 * guess.deviations) & (self.tails.counts.sum(axis=(1, 2)) > rows * _MANY)
+        is_off = (self.deviations > 2 * guess.deviations) & (self.tails.counts.sum(axis=(1, 2)) > rows * FEW)
         is_off &= len(is_off) > 1
         if not is_off.any() and not self.tails.is_doubtful:
             return None
@@ -121,7 +119,7 @@ def measure(survey: Survey, guess: Guess, everywhere: bool = False, is_frugal: b
     if guess.evidence:
         evidence += guess.evidence
     tails = read_tails(evidence, is_flat, guess.counts)
-    few = min(survey.last_noise, rows * _MANY)
+    few = min(survey.last_noise, rows * FEW)
     sure = tails.reaches(np.maximum(1.5 * tails.noise, few))
     looks_constant = is_flat & (tails.reaches(CLEAR * tails.noise).max(axis=1) == 0)
     sure[looks_constant] = np.maximum(sure[looks_constant], 1.0)

@@ -10,7 +10,13 @@ from privmean.fast.clipped.steering.scores import LIKELY
 from privmean.fast.numerics.arrays import Floats
 
 LARGEST = sys.float_info.max
-_COUNT_SHARE = 0.01
+MOST_ROUNDS = 12
+"""Of any search that goes on until it is satisfied."""
+FEW = 0.02
+"""This part of the units is more than a few."""
+COUNT_WEIGHT = 0.6
+"""Beside a row at the edge, for a count that a mean depends on as much as on its sum."""
+HISTOGRAM_SHARE, _COUNT_SHARE = 0.04, 0.01
 # With rows·μ this large, for the histograms and for each unit of d^1.5, more rows hardly improve the ellipsoid.
 _AMPLE_SIGNAL, _AMPLE_PER_MOMENT = 7000, 45
 # A sample of this many cells is quick, so none is smaller. A large table can afford a few times that.

@@ -7,15 +7,14 @@ import numpy as np
 from privmean.fast.clipped.ledger.kernels import TAIL_OCTAVES, TAIL_WEIGHT
 from privmean.fast.clipped.ledger.queries import TailCounts
 from privmean.fast.clipped.steering.axes import Axes
-from privmean.fast.clipped.steering.decay import denoised
+from privmean.fast.clipped.steering.decay import FALLS, LOG_START, denoised
 from privmean.fast.clipped.steering.scores import CLEAR, LIKELY
 from privmean.fast.clipped.steering.survey import Survey
 from privmean.fast.numerics.arrays import Bools, Floats, Ints
 
 # An entry is far beyond this many deviations. In a flat column, which looks constant, nearly any entry is.
 _FAR, _FLAT_OCTAVES = 2.0, 12
-_FALLS = (1.2, 2.8, 6.0)
-_LOG_START, _DOUBT = -4.0, 0.7
+_DOUBT = 0.7
 _QUARTERS = 2.0 ** (np.arange(4) / 4 + 1 / 8)
 
 
@@ -92,11 +91,11 @@ def read_tails(evidence: Evidence, is_flat: Bools, rows: Floats) -> Tails:
     octaves = np.arange(min(max(seen.max(initial=0) + 4, _FLAT_OCTAVES * (1 + is_flat.any())), TAIL_OCTAVES))
     # A false group costs noise in proportion to its distance. In a flat column, one unit is the likeliest distance.
     from_unit = octaves - (_FLAT_OCTAVES - 1)
-    flat_starts = np.where(from_unit, _LOG_START - np.abs(from_unit) / 2 - np.log(max(is_flat.sum(), 1)), 0.0)
-    log_starts = np.where(is_flat[:, None], flat_starts, _LOG_START - np.log(4) * octaves)
+    flat_starts = np.where(from_unit, LOG_START - np.abs(from_unit) / 2 - np.log(max(is_flat.sum(), 1)), 0.0)
+    log_starts = np.where(is_flat[:, None], flat_starts, LOG_START - np.log(4) * octaves)
     before = np.where(is_flat, 0.0, rows / (8 * noise))
     series = scores[..., : len(octaves)].reshape(-1, len(octaves))
-    means = denoised(series, before.repeat(2), _FALLS, log_starts.repeat(2, axis=0))
+    means = denoised(series, before.repeat(2), FALLS, log_starts.repeat(2, axis=0))
     # Reaching for rows that are not there costs without limit, and missing a few costs little.
     believed = means**2 / (means + _DOUBT)
     # Within an octave the rows thin out as steeply as they did on the way to it.
