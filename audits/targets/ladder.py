@@ -98,8 +98,8 @@ def sampled(run: Run, pair: str) -> Evidence:
     return audit_call(run, fast.ladder_mean, pairs[pair], SAMPLED_CLAIM)
 
 
-def _reference(stage: Callable[..., Evidence], **options: object) -> Callable[[Run], Evidence]:
-    return partial(stage, implementation=laws.ReferenceLadder, **options)
+def _reference(stage: Callable[..., Evidence]) -> Callable[[Run], Evidence]:
+    return partial(stage, implementation=laws.ReferenceLadder)
 
 
 TARGETS = [
@@ -116,7 +116,7 @@ TARGETS = [
     Target(
         "ladder/reference/degenerate",
         "The reference's Gaussian draw where a rank changes or a cell is missing",
-        _reference(degenerate_draw, names=("zeros", "line", "missing")),
+        partial(degenerate_draw, implementation=laws.BlurredReferenceLadder, names=("zeros", "line", "missing")),
         0,
     ),
 ]

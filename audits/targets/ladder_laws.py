@@ -15,6 +15,8 @@ from privmean.fast.ladder.calibration import ACCEPT_BITS, LadderParameters
 from privmean.fast.ladder.menu import Menu
 from privmean.fast.tables.convert import as_table
 from privmean.reference import ladder as reference
+from privmean.reference.allowances import TAU
+from privmean.reference.arithmetic import Multiprecision
 from privmean.reference.ladder_rungs import Rows
 from privmean.reference.ladder_selection import selection_probabilities
 
@@ -84,6 +86,15 @@ class ReferenceLadder:
     def draw(self, parameters: LadderParameters) -> Gaussian:
         p = for_reference(parameters)
         return probe(lambda z: np.asarray(reference.ladder_mean(self._x, p, _ACCEPT, z)[0]), self._menu.d)
+
+
+class BlurredReferenceLadder(ReferenceLadder):
+    """Its last step has the blur, in mpmath. In float64 the rank of a collinear table's scatter is left to rounding."""
+
+    def draw(self, parameters: LadderParameters) -> Gaussian:
+        p, ar = for_reference(parameters), Multiprecision(50)
+        mean, scatter = reference.fit(Rows(self._x, TAU, ar), reference.weights(self._rows, p.ladder, p.K, p.J))
+        return Gaussian(mean.astype(np.float64), reference.cholesky(scatter, ar).astype(np.float64) * p.c)
 
 
 def for_reference(p: LadderParameters) -> reference.LadderParameters:
