@@ -10,10 +10,11 @@ from privmean.audits.arrays import Floats
 from privmean.audits.comparison.checks import DECISIONS, OUTPUT, PLAN, Check, holds, within_budget
 from privmean.audits.comparison.clipped import CLIPPED, method_named
 from privmean.audits.comparison.clipped_terms import MOST_QUERIES, Terms, grant_checks
-from privmean.audits.comparison.recording import Arguments, Recording
+from privmean.audits.comparison.recording import Arguments, Recording, followed
 from privmean.audits.comparison.tape import Tape
 from privmean.audits.comparison.transcript import Step, Transcript
 from privmean.audits.conformance import tables
+from privmean.audits.conformance.freshness import freshness_checks
 from privmean.audits.conformance.protocol import Protocol, Scene, Setting
 from privmean.fast.clipped import call
 from privmean.fast.clipped.ledger.interface import Answer
@@ -43,7 +44,7 @@ def _row_scenes(rng: np.random.Generator) -> Iterator[Scene]:
     removal = {"neighbours": "add-remove"}
     yield Scene("heavy tails and missing rows", table(400, 2, None), given(16, 1e-6), is_probed=True)
     yield Scene("incomplete rows", table(400, 3), given(16, 1e-6, incomplete="keep", **removal))
-    yield Scene("a table long enough to be sampled", table(3000, 2, None), given(64, 0.01))
+    yield Scene("a large budget", table(800, 2, None), given(64, 0.01))
     yield Scene("a box", table(200, 2), given(1, 1e-9, bounds=(0, 200), incomplete="keep"))
     yield Scene("some bounds", table(300, 2), given(8, 1e-5, bounds={0: (4, None), 1: (0, 1e6)}, **removal))
     degenerate = tables.spoiled(rng, tables.degenerate(rng, 400), outliers=4, missing=2)
@@ -80,10 +81,22 @@ def _group_scenes(rng: np.random.Generator) -> Iterator[Scene]:
 
 
 def probes(recording: Recording, x: Floats, rng: np.random.Generator) -> Iterator[Check]:
-    steps: list[Step] = recording.watched.steps
+    terms, steps = Terms(recording.arguments), recording.watched.steps
     yield _rounding_check(steps[-1], rng)
-    if Terms(recording.arguments).finds_keys:
+    if terms.finds_keys:
         yield from _threshold_checks(recording, steps[0])
+    if not terms.is_on_budget:
+        yield from _sample_checks(recording, x, rng)
+
+
+def _sample_checks(recording: Recording, x: Floats, rng: np.random.Generator) -> list[Check]:
+    """The call again, made to read a secret sample, as it otherwise does only on tables too large to replay."""
+    method, rate = recording.method, rng.uniform(0.5, 0.8)
+    with Tape() as tape:
+        tape.intercept(Ledger, "draw_sample", lambda draw, ledger, _: draw(ledger, rate))
+        again = method.record(recording.table, recording.arguments, int(rng.integers(2**63)))
+        checks = [*freshness_checks([again.tape]), *followed(method.replay(again, x, None))]
+    return [replace(check, name=f"with a sample: {check.name}") for check in checks]
 
 
 def _rounding_check(step: Step, rng: np.random.Generator) -> Check:

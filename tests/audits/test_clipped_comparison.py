@@ -20,12 +20,8 @@ BUDGET = {"epsilon": 64, "delta": 0.01}
 
 
 def table(n=400):
-    """Its columns are whitened together, and at 3,000 rows it is sampled."""
+    """Its columns are whitened together."""
     return np.random.default_rng(0).standard_normal((n, 2)) @ [[1, 1], [0, 0.1]] + 5
-
-
-def failed(result):
-    return [check.name for check in result.checks if not check.passed]
 
 
 def alter(monkeypatch, owner, name, change):
@@ -33,9 +29,9 @@ def alter(monkeypatch, owner, name, change):
     monkeypatch.setattr(owner, name, lambda *given, **options: change(original(*given, **options)))
 
 
-@pytest.mark.parametrize(("method", "n", "digits"), [("clipped", 3000, None), ("mean", 400, 50)])
-def test_honest_code_agrees_at_every_stage(method, n, digits):
-    result = compare(table(n), method=method, digits=digits, rng=0, **BUDGET)
+@pytest.mark.parametrize(("method", "digits"), [("clipped", None), ("mean", 50)])
+def test_honest_code_agrees_at_every_stage(method, digits):
+    result = compare(table(), method=method, digits=digits, rng=0, **BUDGET)
     assert result.agree, result
     assert (result.method, result.stages_compared) == ("clipped", STAGES)
     assert ("at 50 digits" in str(result)) == (digits == 50)
@@ -85,11 +81,6 @@ def test_a_fault_is_named_by_its_stage(stage, owner, name, change, monkeypatch):
     alter(monkeypatch, owner, name, change)
     result = compare(table(), method="clipped", rng=0, **BUDGET)
     assert result.first_difference == stage, result
-
-
-def test_a_sample_that_ignores_its_coins_shows(monkeypatch):
-    monkeypatch.setattr(ledger, "sampled", lambda key, threshold, block, _: block[: len(block) * threshold >> 32])
-    assert "step 1, CellCounts: the total" in failed(compare(table(3000), method="clipped", rng=0, **BUDGET))
 
 
 @pytest.mark.parametrize("ar", [FLOAT64, Multiprecision(50)], ids=["float64", "mpmath"])

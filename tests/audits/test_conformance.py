@@ -124,6 +124,10 @@ def _noise_added_in_floats(account, total, entry):
     return Answer(total + noise / entry.multiplier, ledger.SCALE / entry.multiplier)
 
 
+def _every_block_with_the_same_coins(key, threshold, block, first_row, honest=ledger.sampled):
+    return honest(key, threshold, block, 0)
+
+
 def _opened_without_a_charge(payment, stream):
     return ledger.Account(payment.grant.mu, stream)
 
@@ -133,6 +137,8 @@ def _opened_without_a_charge(payment, stream):
     [
         ("clipped", ledger.Account, "noisy", _noise_added_in_floats, "noise|noisy integer"),
         ("clipped", Stream, "new_key", lambda stream: bytes(32), "coins"),
+        ("clipped", ledger, "sampled", _every_block_with_the_same_coins, "with a sample"),
+        ("groups", ledger, "sampled", lambda key, threshold, block, _: block[::2], "with a sample"),
         ("groups", keys, "threshold", lambda *given, honest=keys.threshold: 0.999 * honest(*given), "just short"),
         ("groups", clipped_call, "MOST_KEYS", 65, "the keys that are counted"),
         ("budget", arguments.Payment, "open", _opened_without_a_charge, "before a row is read"),
