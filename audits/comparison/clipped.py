@@ -14,14 +14,14 @@ from privmean.audits.comparison.checks import COVARIANCE, DECISIONS, OUTPUT, PLA
 from privmean.audits.comparison.clipped_output import mean_check, post_processing_check, stated_checks
 from privmean.audits.comparison.clipped_rows import LedgerRows, cells_of, coins_check, labelled, rows_checks
 from privmean.audits.comparison.clipped_terms import MOST_QUERIES, Terms, grant_checks
-from privmean.audits.comparison.clipped_totals import Total, reference_total, twin_of
+from privmean.audits.comparison.clipped_totals import Total, arithmetic_at, reference_total, twin_of
 from privmean.audits.comparison.recording import Arguments, Method, OffScriptError, Recording, fresh_caches
 from privmean.audits.comparison.tape import Tape
 from privmean.audits.comparison.transcript import Step, Transcript
 from privmean.fast.clipped.ledger.ledger import WHOLE
 from privmean.fast.tables.table import Table
 from privmean.reference import units
-from privmean.reference.arithmetic import FLOAT64, Multiprecision, Real
+from privmean.reference.arithmetic import Real
 from privmean.reference.ledger import MOST_PARTS, SCALE, gaussian_step
 from privmean.reference.ledger_accountant import KEY_WEIGHT, composed_mu
 
@@ -48,7 +48,7 @@ class LedgerMethod(Method):
 
 def replay(recording: Recording, x: Floats, digits: int | None) -> Iterator[Check]:
     terms, transcript, release = Terms(recording.arguments), recording.watched, vars(recording.release)
-    steps, ar = transcript.steps, FLOAT64 if digits is None else Multiprecision(digits)
+    steps, ar = transcript.steps, arithmetic_at(digits)
     yield from price_checks(transcript, terms)
     yield _noise_check(steps, recording.tape)
     mu = spent_mu(steps, terms)

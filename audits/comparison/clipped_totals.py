@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from privmean.fast.clipped.ledger import queries
 from privmean.fast.clipped.ledger.rows import Reading
 from privmean.fast.numerics.blocks import frozen
 from privmean.reference import ledger
-from privmean.reference.arithmetic import FLOAT64, Arithmetic, Array
+from privmean.reference.arithmetic import FLOAT64, Arithmetic, Array, Multiprecision
 
 _ROWS_AT_ONCE = 256
 
@@ -23,6 +24,16 @@ class Total:
     values: Array
     """With the fast path's vector for each row that was a near-tie."""
     near_ties: int
+
+
+def arithmetic_at(digits: int | None) -> Arithmetic:
+    """A twin converts the same few constants for every row, which would take a third of mpmath's time."""
+    if digits is None:
+        return FLOAT64
+    ar = Multiprecision(digits)
+    convert, remembered = ar.mp.convert, lru_cache(maxsize=2**12)(ar.mp.convert)
+    ar.mp.convert = lambda value, **options: (remembered if type(value) in (float, int) else convert)(value, **options)
+    return ar
 
 
 def twin_of(query: queries.Query, ar: Arithmetic = FLOAT64) -> ledger.Query:
