@@ -1,10 +1,13 @@
 """The scenes and probes on which `fast.Budget` is audited: each call keeps to its share, and all to the whole."""
 
 import copy
+import math
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from itertools import permutations
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -25,6 +28,8 @@ from privmean.fast.tables.ndarrays import ArraySource
 from privmean.reference.accountant import mp
 
 _ROUNDING = 1e-12
+_OVERDRAFT = 2.0**-29
+"""Twice what the proof lets the shares exceed 1 by."""
 
 
 class _Crash(Exception):
@@ -51,7 +56,11 @@ def _probes(recording: Recording, x: Floats, rng: np.random.Generator) -> Iterat
     budget = fast.Budget(*total)
     yield from _spending_checks(recording, [lambda: budget, lambda: copy.copy(budget), lambda: copy.deepcopy(budget)])
     yield holds(PLAN, "a budget without a file cannot be pickled", _raises(TypeError, lambda: pickle.dumps(budget)))
+    budget = fast.Budget(*total)
+    yield from turn_checks([budget, copy.copy(budget), copy.deepcopy(budget)], rng)
     with TemporaryDirectory() as folder:
+        budget = fast.Budget(*total, Path(folder, "in turns.json"))
+        yield from turn_checks([budget, fast.Budget(*total, budget.path), pickle.loads(pickle.dumps(budget))], rng)
         path = Path(folder, "budget.json")
         stored = pickle.dumps(first := fast.Budget(*total, path))
         views = [lambda: first, lambda: fast.Budget(*total, path), lambda: pickle.loads(stored)]
@@ -82,6 +91,21 @@ def _spending_checks(recording: Recording, views: list[Callable[[], fast.Budget]
     yield Check(PLAN, "calls that a budget paid for", len(squares) + 1, int(1 / terms.share))
     rest = Terms(replace(terms.arguments, options={**terms.arguments.options, "share": 1 - terms.share}))
     yield from grant_checks(rest, mp.sqrt(sum(squares)), is_all_spent=False)
+
+
+def turn_checks(handles: list[fast.Budget], rng: np.random.Generator) -> Iterator[Check]:
+    """Handles on one new budget stay open and charge it in turns, each after each other. A plain sum is the model."""
+    turns = [handle for pair in permutations(handles, 2) for handle in pair]
+    shares = (rng.uniform(0.5, 0.9, len(turns)) / len(turns)).tolist()
+    excess = 0.0
+    for done, (handle, share) in enumerate(zip(turns, shares, strict=True), 1):
+        handle.charge(share)
+        # Asking a handle could bring it up to date, so only the one that charged is asked.
+        excess = max(excess, handle.remaining - (1 - math.fsum(shares[:done])))
+    yield Check(PLAN, "charges that an open handle on the budget overlooks", excess, _ROUNDING)
+    too_much = 1 - math.fsum(shares) + _OVERDRAFT
+    refusals = [_raises(fast.BudgetError, partial(handle.charge, too_much)) for handle in handles]
+    yield holds(PLAN, "every open handle refuses more than is left", all(refusals))
 
 
 def _left_at_first_read(recording: Recording, arguments: Arguments, view: Callable[[], fast.Budget]) -> float:

@@ -14,6 +14,7 @@ from privmean import fast
 from privmean.audits.cli import main
 from privmean.audits.comparison.tape import Tape
 from privmean.audits.conformance.audit import PROTOCOLS, conformance
+from privmean.audits.conformance.budgets import turn_checks
 from privmean.audits.conformance.freshness import freshness_checks, unseeded_check
 from privmean.audits.conformance.laws import sampler_checks
 from privmean.audits.report.page import to_html
@@ -21,7 +22,7 @@ from privmean.audits.report.record import Report, to_json
 from privmean.audits.targets import catalogue
 from privmean.fast.clipped import arguments
 from privmean.fast.clipped import call as clipped_call
-from privmean.fast.clipped.ledger import keys, ledger, plan
+from privmean.fast.clipped.ledger import budget, budget_file, keys, ledger, plan
 from privmean.fast.clipped.ledger.interface import Answer
 from privmean.fast.ladder import call as ladder_call
 from privmean.fast.noise import samplers
@@ -132,6 +133,11 @@ def _opened_without_a_charge(payment, stream):
     return ledger.Account(payment.grant.mu, stream)
 
 
+def _read_only_once(file, honest=budget_file.BudgetFile.read):
+    file.shares = getattr(file, "shares", None) or honest(file)
+    return file.shares
+
+
 @pytest.mark.parametrize(
     ("method", "owner", "name", "fault", "finding"),
     [
@@ -143,6 +149,7 @@ def _opened_without_a_charge(payment, stream):
         ("groups", clipped_call, "MOST_KEYS", 65, "the keys that are counted"),
         ("budget", arguments.Payment, "open", _opened_without_a_charge, "before a row is read"),
         ("budget", fast.Budget, "__copy__", lambda b: fast.Budget(b.epsilon, b.delta, b.neighbours), "charged"),
+        ("budget", budget, "_SLACK", 1e-6, "refuses more than is left"),
         ("budget", plan.Grant, "part", lambda grant, share: replace(grant, mu=grant.mu * share**0.49), "δ"),
     ],
 )
@@ -151,6 +158,16 @@ def test_a_fault_of_the_ledger_that_outputs_hardly_show_is_a_departure(
 ):
     monkeypatch.setattr(owner, name, fault)
     assert re.search(finding, conformance(method, 0).departures[0])
+
+
+def test_a_handle_that_overlooks_another_handles_charges_is_a_departure(monkeypatch, tmp_path):
+    def checks(name):
+        return failed(turn_checks([fast.Budget(1, 1e-6, path=tmp_path / name) for _ in range(2)], rng))
+
+    rng = np.random.default_rng(0)
+    assert checks("honest") == []
+    monkeypatch.setattr(budget_file.BudgetFile, "read", _read_only_once)
+    assert "charges that an open handle on the budget overlooks" in checks("stale")
 
 
 def test_chance_repeats_among_integers_are_allowed_and_a_reused_stream_is_not():
