@@ -56,6 +56,20 @@ def test_links_resolve(page):
         assert not anchor or anchor in anchors(path), f"{target}#{anchor}"
 
 
+def test_the_trusted_files_are_as_long_as_stated():
+    rows = re.findall(r"^\|.*\| (`.*`) \| ([\d,]+) \|$", text_of(ROOT / "docs/guarantees.md"), re.M)
+    assert len(rows) == 5
+    for names, stated in rows:
+        patterns = [name if name.endswith(".py") else f"{name}/**/*.py" for name in re.findall("`(.*?)`", names)]
+        lengths = [sum(text_of(path).count("\n") for path in (ROOT / "fast").glob(pattern)) for pattern in patterns]
+        assert all(lengths)
+        assert sum(lengths) == pytest.approx(int(stated.replace(",", "")), rel=0.1)
+
+
+def test_the_manual_stays_short():
+    assert sum(len(text_of(page).split()) for page in (ROOT / "docs").glob("*.md")) <= 13_600
+
+
 def test_the_readme_lists_every_page():
     readme = text_of(PAGES[0])
     assert [page for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
