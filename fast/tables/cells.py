@@ -90,6 +90,8 @@ def only_booleans(values: NDArray[Any] | Column) -> Floats:
 
 
 def _array_to_floats(array: NDArray[Any]) -> Floats:
+    if type(array) is np.ndarray and array.dtype == np.float64:
+        return array
     cells = np.asarray(np.ma.getdata(array))
     with np.errstate(all="ignore"):
         if cells.dtype.kind in "biuf":

@@ -148,9 +148,9 @@ def matrix_table(rows: Floats) -> LocalTable:
     return LocalTable(lambda start, stop: rows[start:stop], *rows.shape)
 
 
-def held_table(pieces: Iterable[Floats], d: int) -> LocalTable:
+def held_table(pieces: Iterable[Floats], d: int, rows_per_block: int | None = None) -> LocalTable:
     """These rows in memory. They are kept in blocks, since joining them would take twice the room."""
-    step = block_rows(d)
+    step = rows_per_block or block_rows(d)
     blocks = list(in_blocks(pieces, step, d))
 
     def read(start: int, stop: int) -> Floats:

@@ -111,8 +111,10 @@ class Table(ABC):
         from privmean.fast.tables.local import described, held_table
 
         pieces = self.map_reduce(partial(picked_rows, pick), operator.add)[::-1]
-        table = held_table((pieces.pop() for _ in range(len(pieces))), self.d)
-        return described(table, self.declared, columns=self.columns, rows_per_block=self.rows_per_block)
+        # Such a table is small and read often, and smaller blocks let it use several cores.
+        step = self.rows_per_block or block_rows(self.d) // 4
+        table = held_table((pieces.pop() for _ in range(len(pieces))), self.d, step)
+        return described(table, self.declared, columns=self.columns, rows_per_block=step)
 
 
 def picked_rows(pick: Pick, block: Floats, first_row: int) -> list[Floats]:

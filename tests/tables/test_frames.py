@@ -77,6 +77,8 @@ def test_series(series, columns):
 @pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame, pa.table])
 def test_text_and_dates_are_refused_with_a_remedy_that_works(make):
     x = make({"age": [1], "name": ["secret"], "day": [datetime.datetime(2020, 1, 1)]})
+    # Before pandas 3, text is held as objects, which declare nothing.
+    x = x.astype({"name": "string"}) if make is pd.DataFrame else x
     with pytest.raises(InputTypeError, match=r"(?i)'name' \((str|object).*'day' \((datetime|timestamp)") as caught:
         as_table(x)
     assert "secret" not in str(caught.value)

@@ -72,10 +72,12 @@ def objects(cells):
     return array
 
 
+# pandas 2 would take plain integers to be nanoseconds.
+CONTAINERS = {"object": objects, "timedelta64[s]": lambda cells: np.array(cells, "m8[s]")}
+
+
 def pandas_frame(dtype):
-    return lambda cells, _: pd.DataFrame(
-        {"a": pd.Series(objects(cells) if dtype == "object" else cells, dtype=dtype), "c": 1}
-    )
+    return lambda cells, _: pd.DataFrame({"a": pd.Series(CONTAINERS.get(str(dtype), list)(cells), dtype=dtype), "c": 1})
 
 
 def arrow_table(kind):

@@ -13,7 +13,23 @@ FrameArrays = tuple[Ints, Floats, Floats, Floats]
 TILE = 224
 BAND = 4
 MAGNITUDE, INFINITY = 2**63 - 1, 2047 << 52
-LARGEST_OFFSET = 2.0**100
+LARGEST_OFFSET, LARGEST_FACTOR = 2.0**100, 2.0**900
+
+
+@kernel
+def padded_lower(matrix: Floats) -> Floats:
+    """Its lower triangle, with an identity added up to a multiple of BAND.
+
+    The factors are limited so that no image holds a NaN, whose sign could depend on the row's place in a tile.
+    """
+    size = len(matrix) + -len(matrix) % BAND
+    lower = np.zeros((size, size))
+    for a in range(len(matrix), size):
+        lower[a, a] = 1.0
+    for a in range(len(matrix)):
+        for b in range(a + 1):
+            lower[a, b] = 0.0 if np.isnan(matrix[a, b]) else min(max(matrix[a, b], -LARGEST_FACTOR), LARGEST_FACTOR)
+    return lower
 
 
 @kernel

@@ -146,24 +146,29 @@ def group_sums(
     columns = frame[0]
     d = len(columns)
     images, usable = new_tile(frame)
-    norms = np.empty(TILE)
+    norms, factors = np.empty(TILE), np.zeros(TILE)
     for start in range(0, len(rows), TILE):
         tile = rows[start : start + TILE]
         fill_images(tile, keep, frame, images, usable)
-        for j in range(len(tile)):
-            for a in range(d):
-                images[a, j] *= gains[np.uint64(groups[start + j]), a]
+        places, tile_grids = groups[start : start + TILE], grids[start : start + TILE]
+        for a in range(d):
+            image = images[a]
+            for j in range(len(tile)):
+                image[j] *= gains[np.uint64(places[j]), a]
         _squared_lengths(images, d, 1.0, norms)
         for j in range(len(tile)):
-            if usable[j] and norms[j] < np.inf:
-                group, grid = np.uint64(groups[start + j]), grids[start + j]
-                factor = grid / np.sqrt(max(norms[j], 1.0))
+            usable[j] &= norms[j] < np.inf
+            factors[j] = tile_grids[j] / np.sqrt(max(norms[j], 1.0))
+        _round(images, d, factors, usable)
+        for j in range(len(tile)):
+            if usable[j]:
+                group, count = np.uint64(places[j]), tile_grids[j] * last
                 for a in range(d):
-                    sums[group, a] += int(np.rint(images[a, j] * factor))
-                sums[group, d + (norms[j] >= 1)] += int(grid * last)
+                    sums[group, a] += int(images[a, j])
+                sums[group, np.uint64(d + (norms[j] >= 1))] += int(count)
                 if keep:
                     for a in range(d):
-                        sums[group, d + 2 + a] += int(grid * last / np.sqrt(d)) * (abs(tile[j, columns[a]]) < np.inf)
+                        sums[group, d + 2 + a] += int(count / np.sqrt(d)) * (abs(tile[j, columns[a]]) < np.inf)
 
 
 @kernel

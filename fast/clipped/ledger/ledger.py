@@ -6,7 +6,7 @@ Privacy rests on this folder. Whatever chooses the queries is post-processing.
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ WHOLE = 2**30
 """Shares are whole numbers of 1/WHOLE, so that they add exactly."""
 # The sampler's temporaries stay in the cache at this size.
 _DRAWS_AT_ONCE = 2**12
+_SLICE_ROWS = 2**14
 _ROWS_IN_INT64 = 2**35
 
 
@@ -56,7 +57,9 @@ class Account:
             raise AssertionError("the clipped mean asked for more than its budget")
         self._left -= spent
         # Rounding the multiplier down rounds the noise up.
-        multiplier = math.isqrt(self._squared_scale * spent // squared_sensitivity)
+        multiplier = math.isqrt(
+            self._squared_scale.numerator * spent // (self._squared_scale.denominator * squared_sensitivity)
+        )
         self.entries.append(Entry(squared_sensitivity, spent, multiplier))
         return self.entries[-1]
 
@@ -119,5 +122,8 @@ class Ledger:
 def _total(
     query: Query, reading: Reading, origins: Floats | None, is_huge: bool, block: Floats, _: int
 ) -> NDArray[Any]:
-    total = query.total(reading.rows(block, origins))
+    # A grouped query makes several temporaries, which stay in the cache if it takes the block in slices.
+    step = max(_SLICE_ROWS, 16 * reading.groups) if reading.groups else len(block) + 1
+    slices = (block[start : start + step] for start in range(0, len(block) or 1, step))
+    total: NDArray[Any] = reduce(np.add, (query.total(reading.rows(rows, origins)) for rows in slices))
     return total.astype(object) if is_huge else total

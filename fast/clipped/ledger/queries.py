@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from privmean.fast.clipped.ledger import kernels
-from privmean.fast.clipped.ledger.images import BAND, FrameArrays
+from privmean.fast.clipped.ledger.images import FrameArrays, padded_lower
 from privmean.fast.clipped.ledger.rows import Rows
 from privmean.fast.numerics.arrays import Floats, Ints
 
@@ -18,7 +18,6 @@ MOMENT_GRID = 2**13
 MOMENT_LAST = MOMENT_GRID // 2
 SUM_GRID = 2**26
 MOST_PARTS = 2**10
-_LARGEST_FACTOR = 2.0**900
 
 
 class Query(ABC):
@@ -112,16 +111,13 @@ class Frame:
 
     @property
     def arrays(self) -> FrameArrays:
-        mixed = len(self.lower)
-        lower = np.eye(mixed + -mixed % BAND)
-        # So no image holds a NaN, whose sign could depend on the row's place in a tile.
-        lower[:mixed, :mixed] = np.tril(np.nan_to_num(self.lower)).clip(-_LARGEST_FACTOR, _LARGEST_FACTOR)
-        return self.columns, 0.5 * self.centre, self.roots, lower
+        return self.columns, 0.5 * self.centre, self.roots, padded_lower(np.array(self.lower, np.float64, order="C"))
 
     def fits(self, d: int) -> bool:
         w = len(self.columns)
-        has_shapes = self.columns.shape == self.centre.shape == self.roots.shape == (w,) and len(self.lower) <= w
-        return has_shapes and 0 < w <= d and bool(((self.columns >= 0) & (self.columns < d)).all())
+        has_shapes = self.columns.shape == self.centre.shape == self.roots.shape == (w,)
+        is_square = self.lower.shape == (len(self.lower),) * 2 and len(self.lower) <= w
+        return has_shapes and is_square and 0 < w <= d and all(0 <= column < d for column in self.columns.tolist())
 
     def longest(self, grid: int) -> int:
         """A bound on the length of a clipped image after it is rounded to the grid."""
@@ -251,9 +247,11 @@ class GroupSums(_OfImages):
         assert rows.parts is not None
         assert rows.keep == self.keep
         d = len(self.frame.columns)
-        is_counted = (rows.groups >= 0) & (rows.groups < len(self.gains)) & (rows.parts <= MOST_PARTS)
-        groups = np.where(is_counted, rows.groups, 0).astype(np.int64)
-        grids = np.where(is_counted, SUM_GRID / np.sqrt(np.maximum(rows.parts, max(self.cap, 1))), 0.0)
+        # NumPy is several times quicker on these once they are contiguous.
+        groups, parts = rows.groups.copy(), rows.parts.copy()
+        is_counted = (groups >= 0) & (groups < len(self.gains)) & (parts <= MOST_PARTS)
+        places = np.where(is_counted, groups, 0).astype(np.int64)
+        grids = np.where(is_counted, SUM_GRID / np.sqrt(np.maximum(parts, max(self.cap, 1))), 0.0)
         sums = np.zeros((len(self.gains), d + 2 + d * self.keep), dtype=np.int64)
-        kernels.group_sums(rows.values, self.keep, self.frame.arrays, groups, grids, self.gains, self.last, sums)
+        kernels.group_sums(rows.values, self.keep, self.frame.arrays, places, grids, self.gains, self.last, sums)
         return sums

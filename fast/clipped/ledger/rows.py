@@ -35,7 +35,7 @@ class Reading:
     def rows(self, block: Floats, origins: Floats | None = None) -> Rows:
         """With cells pulled in to their bounds, and measured from their group's row of `origins`."""
         d = len(self.lows)
-        if not self.groups and np.isinf(self.lows).all() and np.isinf(self.highs).all():
+        if not (self.groups or np.isfinite([self.lows, self.highs]).any()):
             return Rows(block, self.keep)
         origins = np.zeros((max(self.groups, 1), d)) if origins is None else origins
         values = frozen(_bounded(block, self.lows, self.highs, origins))

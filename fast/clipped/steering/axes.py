@@ -39,7 +39,7 @@ class Axes:
 
     def row_at(self, offsets: Floats) -> Floats:
         """centre + units·offsets, with no overflow on the way."""
-        row: Floats = np.clip(2 * (self.centre / 2 + self.units / 2 * offsets), -LARGEST, LARGEST)
+        row: Floats = np.maximum(np.minimum(2 * (self.centre / 2 + self.units / 2 * offsets), LARGEST), -LARGEST)
         return np.where(offsets == 0, self.centre, row)
 
     def moved(self, point: Floats) -> "Axes":

@@ -51,18 +51,17 @@ def place_of(window: Window, scores: Floats, total: float, sign: float) -> Place
     score, mass, low, high, side_mask, kind_mask = _best_run(sides, window.first - OCTAVE_OF_ONE, is_octaves)
     if score < CERTAIN and (score < LIKELY or mass < total / 4 or zero > total / 2):
         return Place(0.0, 0.0) if zero > max(total / 2, CLEAR) else None
-    cells = _cells_above(sides, CLEAR / 2)
     huddle, side, step = _best_huddle(sides)
     if huddle > _HUDDLED * total:
-        near = [cell for cell in cells if cell[0] == side and abs(cell[1] - step) <= 2]
-        apart = [cell for cell in cells if cell[3] > CERTAIN and cell not in near]
+        near = [cell for cell in _cells_of(sides, step - 2, step + 2) if cell[0] == side]
+        apart = [cell for cell in _cells_of(sides, 0, window.steps, CERTAIN) if cell not in near]
         is_alone = not apart and zero < CERTAIN
         if is_alone and sum(cell[3] for cell in near if cell[2]) > total / 4:
             return _place(window, near, 0.0, magnify=True)
         return _place(window, apart + [cell for cell in near if cell[3] > LIKELY], 0.0 if is_alone else zero)
     # The further a cell is from the run, the more harm a false one does, and the more it must show.
     reach, held = 1 if is_octaves else high - low + 1, []
-    for cell in cells:
+    for cell in sorted({*_cells_of(sides, low, high), *_cells_of(sides, 0, window.steps, CLEAR)}):
         gap = max(low - cell[1], cell[1] - high)
         is_in_run = gap <= 0 and side_mask >> cell[0] & kind_mask >> cell[2] & 1
         if is_in_run or cell[3] > min(CLEAR + max(gap - 1, 0) / reach, CERTAIN):
@@ -70,9 +69,13 @@ def place_of(window: Window, scores: Floats, total: float, sign: float) -> Place
     return _place(window, held, zero)
 
 
-def _cells_above(sides: Floats, least: float) -> list[Cell]:
-    places = np.nonzero(sides > least)
-    return list(zip(places[0].tolist(), places[1].tolist(), places[2].tolist(), sides[places].tolist(), strict=True))
+def _cells_of(sides: Floats, first: int, last: int, least: float = CLEAR / 2) -> list[Cell]:
+    """Those of these steps whose score is above `least`."""
+    first = max(first, 0)
+    part = sides[:, first : last + 1]
+    places = (part > least).nonzero()
+    columns = places[0].tolist(), (places[1] + first).tolist(), places[2].tolist(), part[places].tolist()
+    return list(zip(*columns, strict=True))
 
 
 def _place(window: Window, cells: list[Cell], zero: float, magnify: bool = False) -> Place | None:

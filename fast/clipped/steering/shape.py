@@ -8,6 +8,7 @@ import numpy as np
 from privmean.fast.clipped.ledger.queries import MOMENT_GRID, MOMENT_LAST, ClippedMoments
 from privmean.fast.clipped.steering.axes import Axes
 from privmean.fast.clipped.steering.scores import CLEAR
+from privmean.fast.clipped.steering.shrinking import shrunk
 from privmean.fast.clipped.steering.survey import MOST_ROUNDS, Survey
 from privmean.fast.numerics.arrays import Bools, Floats, Ints
 
@@ -18,7 +19,6 @@ WANTED_ERROR, _HEAVY_ERROR, LEAST_RADIUS = 0.15, 0.3, 1.2
 # Below this variance a direction is thin. None is taken to be thinner than that, beside the error.
 _THIN = 0.4
 _THINNEST = 2.0**-26
-_MIXTURE = np.concatenate([[0.0], 4.0 ** np.arange(12)])
 
 
 def moment_error(d: int | Ints, squared_radius: float | Floats, signal: float, share: float = _MOST_SHARE) -> Floats:
@@ -43,7 +43,7 @@ def whiten(survey: Survey, axes: Axes, rows: float, allowed: float, reach: float
         return None
     for step in range(rounds):
         shift, raw, noise = _moments(survey, axes, radius * math.sqrt(trace), share, rows)
-        covariance, error = _denoised(raw, noise)
+        covariance, error = shrunk(raw, noise)
         values, directions = np.linalg.eigh(covariance)
         floor = max(_THIN * math.sqrt(d) * error, _THINNEST * values[-1])
         kept = np.maximum((values + np.sqrt(values**2 + 4 * floor**2)) / 2, floor)
@@ -56,7 +56,7 @@ def whiten(survey: Survey, axes: Axes, rows: float, allowed: float, reach: float
             kept = np.where(values > _THIN, np.maximum(kept, 1), kept)
         root = axes.root @ np.linalg.cholesky((directions * kept) @ directions.T)
         np.fill_diagonal(root, np.maximum(root.diagonal(), _THINNEST * np.abs(root).max(axis=1)))
-        axes, trace = replace(axes.moved(shift), root=root), float(np.clip(values / kept, 0.5, 1).sum())
+        axes, trace = replace(axes.moved(shift), root=root), float(np.maximum(np.minimum(values / kept, 1), 0.5).sum())
         if is_resolved:
             break
     return axes
@@ -96,26 +96,7 @@ def _moments(survey: Survey, axes: Axes, radius: float, share: float, rows: floa
     unit = radius / MOMENT_GRID
     sums, noise = (answer.values + answer.values.T) * (unit**2 / (2 * rows)), answer.sigma * unit**2 / (2**0.5 * rows)
     # No true entry exceeds radius², whatever the noise says.
-    sums = np.clip(sums, -(radius**2), radius**2)
+    sums = np.maximum(np.minimum(sums, radius**2), -(radius**2))
     mean, mean_noise = sums[-1, :-1] / (unit * MOMENT_LAST), noise / (unit * MOMENT_LAST)
     mean *= max(1 - mean_noise**2 * len(mean) / float(mean @ mean + mean_noise**2), 0)
     return mean, sums[:-1, :-1] - np.outer(mean, mean), noise
-
-
-def _denoised(matrix: Floats, noise: float) -> tuple[Floats, float]:
-    """A noisy covariance pulled toward a multiple of the identity, and the error that is left in one entry.
-
-    Empirical Bayes: fit a mixture of Gaussians to the differences' scores, and take each one's posterior mean.
-    """
-    d, level = len(matrix), matrix.trace() / len(matrix)
-    differences = matrix - level * np.eye(d)
-    rows, columns = np.tril_indices(d)
-    squares = (differences[rows, columns] / noise) ** 2 / (1 + (rows == columns))
-    likelihood = np.exp(-squares[:, None] / (2 * (1 + _MIXTURE))) / np.sqrt(1 + _MIXTURE)
-    likelihood[:, -1] += 1e-100
-    weights = np.ones(len(_MIXTURE))
-    for _ in range(8):
-        weights *= 1 / (likelihood @ weights) @ likelihood
-    gains = likelihood @ (weights * _MIXTURE / (1 + _MIXTURE)) / (likelihood @ weights)
-    differences[rows, columns] = differences[columns, rows] = gains * differences[rows, columns]
-    return differences + level * np.eye(d), noise * math.sqrt((gains.mean() * (d - 1) + 2) / (d + 1))

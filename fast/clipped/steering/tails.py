@@ -1,6 +1,7 @@
 """Step 2: how far out rows lie along each axis. A row has few far entries, so all axes together cost as much as one."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -49,8 +50,12 @@ class Tails:
 
     def reaches(self, rows: float | Floats) -> Floats:
         """For each axis and side, the distance beyond which about so many rows lie; 0 if there are not as many."""
-        cells = (np.cumsum(self.counts[..., ::-1], axis=2) > np.reshape(rows, (-1, 1, 1))).sum(axis=2)
-        return np.where(cells, np.take_along_axis(self.distances, cells - 1, axis=1), 0.0)
+        cells = (self._beyond > np.asarray(rows)[..., None, None]).sum(axis=2)
+        return np.where(cells, self.distances[np.arange(len(cells))[:, None], cells - 1], 0.0)
+
+    @cached_property
+    def _beyond(self) -> Floats:
+        return self.counts[..., ::-1].cumsum(axis=2)
 
     def sums(self, power: int, limits: Floats) -> Floats:
         """For each axis and side, the sum of this power of the distances, each cut to its axis's limit."""
