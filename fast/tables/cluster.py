@@ -24,7 +24,7 @@ _PIECE_CELLS = 2**22
 class DaskTable(Table):
     """`pieces` are delayed float64 arrays, of these lengths and d columns. None is empty.
 
-    Unless they are persisted, their edges move to the nearest block edge. Tasks then see the blocks of a local table,
+    Without `keeps_edges`, their edges move to the nearest block edge. Tasks then see the blocks of a local table,
     which depend on n and d alone, whereas the length of a filtered partition depends on the data.
     """
 
@@ -35,10 +35,13 @@ class DaskTable(Table):
     columns: tuple[str, ...] | None = None
     rows_per_block: int | None = None
     declared: Declared | None = None
-    is_persisted: bool = False
+    keeps_edges: bool = False
 
     def map_reduce(self, task: Callable[[Floats, int], Result], combine: Callable[[Result, Result], Result]) -> Result:
         return computed_fold(self._results(task, combine), combine)
+
+    def in_any_blocks(self) -> "DaskTable":
+        return replace(self, keeps_edges=True)
 
     def head(self, rows: int) -> "DaskTable":
         n = min(rows, self.n)
@@ -59,13 +62,13 @@ class DaskTable(Table):
         places = [start * self.d // _PIECE_CELLS for start in accumulate(lengths, initial=0)]
         runs = [list(run) for _, run in groupby(range(len(picked)), places.__getitem__)]
         pieces = persisted(stack([picked[k] for k in run]) for run in runs)
-        table = dask_table(pieces, [sum(lengths[k] for k in run) for run in runs], self.d, is_persisted=True)
+        table = dask_table(pieces, [sum(lengths[k] for k in run) for run in runs], self.d, keeps_edges=True)
         return replace(table, columns=self.columns, rows_per_block=self.rows_per_block, declared=self.declared)
 
     def _results(self, task: Callable[[Floats, int], Result], combine: Callable[[Result, Result], Result]) -> list[Any]:
         step = self.rows_per_block or block_rows(self.d)
         edges = self._edges_up_to(self.n)
-        if not self.is_persisted:
+        if not self.keeps_edges:
             edges = sorted({0, self.n} | {min(round(edge / step) * step, self.n) for edge in edges})
         run = delayed(partial(_fold_piece, task, combine, step))
         return list(map(run, self._cut(edges) or [np.empty((0, self.d))], edges))
@@ -88,10 +91,10 @@ class DaskTable(Table):
         return pieces
 
 
-def dask_table(pieces: Sequence[Any], lengths: Sequence[int], d: int, *, is_persisted: bool = False) -> DaskTable:
+def dask_table(pieces: Sequence[Any], lengths: Sequence[int], d: int, *, keeps_edges: bool = False) -> DaskTable:
     filled = [k for k, length in enumerate(lengths) if length]
     pieces, lengths = [pieces[k] for k in filled], [int(lengths[k]) for k in filled]
-    return DaskTable(pieces, lengths, sum(lengths), d, is_persisted=is_persisted)
+    return DaskTable(pieces, lengths, sum(lengths), d, keeps_edges=keeps_edges)
 
 
 def delayed(function: Callable[..., object]) -> Any:

@@ -131,6 +131,9 @@ class DeferredTable(Table):
     def paired(self) -> Table:
         return self._loaded().paired()
 
+    def in_any_blocks(self) -> Table:
+        return self._loaded().in_any_blocks()
+
     def gathered(self, pick: Pick) -> Table:
         return self._loaded().gathered(pick)
 

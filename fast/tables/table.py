@@ -102,6 +102,10 @@ class Table(ABC):
     def paired(self) -> "Table":
         """The table of n // 2 rows and 2d columns whose row i is row i followed by row n // 2 + i."""
 
+    def in_any_blocks(self) -> "Table":
+        """The same rows, for exact tasks whose result cannot show where blocks begin. No row then has to move."""
+        return self
+
     def take(self, indices: Ints) -> Floats:
         """The rows at these increasing indices."""
         return self.map_reduce(partial(_take_from_block, indices), _stack)

@@ -66,6 +66,15 @@ def test_a_faint_tail_is_believed_after_a_clear_one_and_not_alone():
     assert means[1, 8] < 0.05
 
 
+def test_the_default_reads_each_dask_chunk_whole(monkeypatch):
+    """A task that needs a neighbouring chunk lets a cluster generate chunks faster than it frees them."""
+    x = gaussian_rows(600_000, 4)
+    chunked = da.from_array(x, (70_001, 4))
+    monkeypatch.setattr("privmean.fast.tables.cluster._rows_between", lambda *_: pytest.fail("a chunk was cut"))
+    remote, local = (fast.mean(rows, rng=FIRST_SEED, **BUDGET) for rows in (chunked, x))
+    assert remote.to_dict() == local.to_dict()
+
+
 @pytest.mark.parametrize("as_frame", [False, True])
 def test_a_large_dask_collection_is_read_at_most_four_times(as_frame):
     x, reads = gaussian_rows(600_000, 4), []

@@ -101,7 +101,7 @@ class Ledger:
     def draw_sample(self, rate: float) -> float:
         threshold = min(max(math.ceil(rate * COIN), 1), COIN)
         pick = partial(sampled, self._account.stream.new_key(), threshold)
-        self._sample = self._units if threshold == COIN else self._units.gathered(pick)
+        self._sample = self._units if threshold == COIN else self._units.in_any_blocks().gathered(pick)
         return threshold / COIN
 
     def ask(self, query: Query, share: float, sample: bool = False, origins: Floats | None = None) -> Answer:
@@ -116,7 +116,7 @@ class Ledger:
         if isinstance(query, RowCount):
             return self._account.noisy(np.array([table.n]), entry)
         task = partial(_total, query, self.reading, origins, table.n > _ROWS_IN_INT64)
-        return self._account.noisy(table.map_reduce(task, np.add), entry)
+        return self._account.noisy(table.in_any_blocks().map_reduce(task, np.add), entry)
 
 
 def _total(

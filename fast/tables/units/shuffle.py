@@ -40,7 +40,7 @@ class ClusterPeople:
 
     def table(self, rows: Callable[[People], Floats], d: int) -> Table:
         pieces = persisted(map(delayed(rows), self._shards))
-        return dask_table(pieces, computed(map(delayed(len), pieces)), d, is_persisted=True)
+        return dask_table(pieces, computed(map(delayed(len), pieces)), d, keeps_edges=True)
 
 
 def _has_client() -> bool:
