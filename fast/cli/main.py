@@ -1,5 +1,7 @@
 """The `privmean` command."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -20,6 +22,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A column's name must not fail to print in an ASCII locale after the budget is spent.
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Python would spend a tenth of a short run on collecting Numba's objects as it exits.
+    atexit.register(gc.freeze)
     arguments = parse(argv)
     try:
         with announced_compilation():
