@@ -34,7 +34,8 @@ TABLES = {
     "short and sorted": (np.linspace(0, 100, 600), 2),
     "log-normal": (RNG.lognormal(0, 1.5, 20_000), 1.8),
     "small": (RNG.normal(size=(1000, 3)), 1.6),
-    "rare levels": (np.eye(12)[RNG.choice(12, 20_000, p=LEVELS / LEVELS.sum())], 2),
+    # The last two levels have 66 rows. They often go unseen, which alone is an error of √(66/12) = 2.3.
+    "rare levels": (np.eye(12)[RNG.choice(12, 20_000, p=LEVELS / LEVELS.sum())], 2.9),
     "second mode": (with_second_mode(), 2),
     "broken relation": (with_broken_relation(), 1),
     "heavy tails": (RNG.standard_t(3, size=(5000, 8)), 1.5),
@@ -127,5 +128,5 @@ def test_the_stated_noise_is_the_noise():
 
 def test_the_plans_forecast_is_near_the_error():
     x = gaussian_rows(20_000, 5)
-    found = releases(x, 21)
+    found = releases(x, 101)
     assert 0.5 < column_error(found, x) / forecast.expected_noise(20_000, 5, found[0].mu) < 1.5
