@@ -2,10 +2,11 @@
 
 import argparse
 import json
-import sys
 from typing import Any
 
-AGREE, DIFFER, BAD_INPUT = 0, 1, 2
+from privmean.audits.commands import FAILED, PASSED
+from privmean.audits.targets.user import UsageError
+from privmean.fast import InputError
 
 
 def register(subparsers: Any) -> None:
@@ -28,10 +29,8 @@ def register(subparsers: Any) -> None:
 
 
 def _compare(arguments: argparse.Namespace) -> int:
-    # Imported here, so that registering the command does not load Numba.
+    # Imported here, so that the other commands do not load every estimator.
     from privmean.audits.comparison.compare import compare
-    from privmean.fast import InputError
-    from privmean.fast.text import printable
 
     try:
         result = compare(
@@ -43,11 +42,10 @@ def _compare(arguments: argparse.Namespace) -> int:
             rng=arguments.seed,
             columns=_columns(arguments.columns),
         )
-    except (InputError, OSError) as error:
-        print(f"privmean-audit: error: {printable(str(error))}", file=sys.stderr)
-        return BAD_INPUT
+    except InputError as error:
+        raise UsageError(str(error)) from error
     print(json.dumps(result.to_dict(), allow_nan=False) if arguments.json else result)
-    return AGREE if result.agree else DIFFER
+    return PASSED if result.agree else FAILED
 
 
 def _columns(text: str | None) -> list[str] | list[int] | None:

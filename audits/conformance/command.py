@@ -3,10 +3,10 @@
 import argparse
 import json
 import secrets
-import sys
 from typing import Any
 
-CONFORMS, DEPARTS, BAD_INPUT = 0, 1, 2
+from privmean.audits.commands import FAILED, PASSED
+from privmean.audits.targets.user import UsageError
 
 
 def register(subparsers: Any) -> None:
@@ -29,14 +29,14 @@ def register(subparsers: Any) -> None:
 
 
 def _conform(arguments: argparse.Namespace) -> int:
-    # Imported here, so that registering the command does not load Numba.
+    # Imported here, so that the other commands do not load every estimator.
     from privmean.audits.conformance.audit import PROTOCOLS, conformance
 
     seed = secrets.randbits(32) if arguments.seed is None else arguments.seed
     if unknown := [method for method in arguments.methods if method not in PROTOCOLS]:
-        return _refuse(f"a method must be one of {', '.join(PROTOCOLS)}, not {unknown[0]!r}")
+        raise UsageError(f"a method must be one of {', '.join(PROTOCOLS)}, not {unknown[0]!r}")
     if seed < 0:
-        return _refuse(f"a seed must not be negative, and it is {seed}")
+        raise UsageError(f"a seed must not be negative, and it is {seed}")
     results = [conformance(method, seed) for method in arguments.methods or PROTOCOLS]
     conforms = all(result.conforms for result in results)
     if arguments.json:
@@ -46,9 +46,4 @@ def _conform(arguments: argparse.Namespace) -> int:
         print(json.dumps({**header, "conforms": conforms, "seed": seed, "methods": methods}))
     else:
         print(f"seed {seed}", *results, sep="\n")
-    return CONFORMS if conforms else DEPARTS
-
-
-def _refuse(reason: str) -> int:
-    print(f"privmean-audit: error: {reason}", file=sys.stderr)
-    return BAD_INPUT
+    return PASSED if conforms else FAILED

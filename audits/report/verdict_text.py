@@ -121,7 +121,7 @@ def remarks(verdict: Verdict) -> Iterator[str]:
 
 
 def shown(text: str) -> str:
-    """The text with invisible characters escaped, so that it cannot steer a terminal."""
+    """As `fast.text.printable`, which would load Numba into a check of the user's own function."""
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
 
 
