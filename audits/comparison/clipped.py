@@ -18,7 +18,7 @@ from privmean.audits.comparison.clipped_totals import Total, arithmetic_at, refe
 from privmean.audits.comparison.recording import Arguments, Method, OffScriptError, Recording, fresh_caches
 from privmean.audits.comparison.tape import Tape
 from privmean.audits.comparison.transcript import Step, Transcript
-from privmean.fast.clipped.ledger.ledger import WHOLE
+from privmean.fast.clipped.ledger.account import WHOLE
 from privmean.fast.tables.table import Table
 from privmean.reference import units
 from privmean.reference.arithmetic import Real

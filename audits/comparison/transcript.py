@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from privmean.audits.arrays import Floats, Ints
 from privmean.audits.comparison.recording import OffScriptError
 from privmean.audits.comparison.tape import Tape
+from privmean.fast.clipped.ledger.account import Account, Entry
 from privmean.fast.clipped.ledger.interface import Answer
-from privmean.fast.clipped.ledger.ledger import Account, Entry, Ledger
+from privmean.fast.clipped.ledger.ledger import Ledger
 from privmean.fast.clipped.ledger.queries import Query
 from privmean.fast.clipped.ledger.rows import Reading
 from privmean.fast.noise.stream import Stream

@@ -17,8 +17,9 @@ from privmean.audits.conformance import tables
 from privmean.audits.conformance.freshness import freshness_checks
 from privmean.audits.conformance.protocol import Protocol, Scene, Setting
 from privmean.fast.clipped import call
+from privmean.fast.clipped.ledger.account import Account
 from privmean.fast.clipped.ledger.interface import Answer
-from privmean.fast.clipped.ledger.ledger import Account, Ledger
+from privmean.fast.clipped.ledger.ledger import Ledger
 from privmean.reference.ledger import MOST_PARTS
 from privmean.reference.ledger_accountant import composed_mu, key_risk
 

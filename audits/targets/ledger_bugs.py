@@ -11,7 +11,7 @@ from privmean.audits.targets.bugs import all_like_first, altered, replaced
 from privmean.audits.targets.target import Bug
 from privmean.fast import Budget
 from privmean.fast.clipped import arguments, call
-from privmean.fast.clipped.ledger import keys, ledger
+from privmean.fast.clipped.ledger import account, keys
 from privmean.fast.clipped.ledger.queries import ClippedSum, GroupSums, NormCounts, PartCounts, Query, TailCounts
 from privmean.fast.tables import units
 from privmean.fast.tables.units import convert
@@ -41,8 +41,8 @@ def _once_for_each_part(total: Callable[..., Any], query: PartCounts, rows: Any)
     return total(query, replace(rows, values=rows.values[again], parts=rows.parts[again]))
 
 
-no_noise = altered(ledger, "rounded_gaussian", np.zeros_like)
-noise_reused = altered(ledger, "rounded_gaussian", all_like_first)
+no_noise = altered(account, "rounded_gaussian", np.zeros_like)
+noise_reused = altered(account, "rounded_gaussian", all_like_first)
 overspent = altered(arguments, "grant_of", lambda grant: replace(grant, mu=grant.mu / 0.9))
 tails_ignore_replacement = replaced(TailCounts, "squared_distance", TailCounts.squared_length)
 norms_cumulative = altered(NormCounts, "total", np.cumsum)

@@ -20,7 +20,7 @@ from privmean.audits.targets.pairs import Pair
 from privmean.audits.whitebox.cells import DISJOINT, Cells
 from privmean.audits.whitebox.gaussians import line_cells
 from privmean.fast import GroupedRelease, Release
-from privmean.fast.clipped.ledger.ledger import WHOLE
+from privmean.fast.clipped.ledger.account import WHOLE
 
 Calls = Callable[[Floats, Claim, np.random.Generator], Sequence[Release | GroupedRelease]]
 """Everything that is released of a table under one claim."""

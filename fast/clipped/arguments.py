@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
+from privmean.fast.clipped.ledger.account import Account
 from privmean.fast.clipped.ledger.budget import Budget, Neighbours, checked_neighbours
-from privmean.fast.clipped.ledger.ledger import Account
 from privmean.fast.clipped.ledger.plan import Grant, grant_of, privacy_of
 from privmean.fast.clipped.ledger.rows import Reading
 from privmean.fast.errors import InputError, InputTypeError

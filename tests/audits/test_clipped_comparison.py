@@ -11,7 +11,7 @@ from privmean.audits.comparison.compare import compare
 from privmean.audits.comparison.transcript import Question
 from privmean.audits.conformance import tables
 from privmean.fast.clipped import arguments, call
-from privmean.fast.clipped.ledger import ledger, queries
+from privmean.fast.clipped.ledger import account, queries
 from privmean.fast.clipped.ledger.rows import Reading
 from privmean.fast.numerics.blocks import frozen
 from privmean.reference.arithmetic import FLOAT64, Multiprecision
@@ -66,12 +66,12 @@ def _moved(outcome):
         ("plan", arguments, "grant_of", lambda grant: replace(grant, mu=grant.mu * 1.0001)),
         ("plan", arguments, "grant_of", lambda grant: replace(grant, mu=grant.mu * 0.99)),
         ("plan", queries.NormCounts, "squared_distance", lambda squared: squared - 1),
-        ("plan", ledger.Account, "charge", lambda entry: replace(entry, multiplier=entry.multiplier + 1)),
-        ("plan", ledger.Account, "_draw", lambda noise: noise - noise // 1000),
+        ("plan", account.Account, "charge", lambda entry: replace(entry, multiplier=entry.multiplier + 1)),
+        ("plan", account.Account, "_draw", lambda noise: noise - noise // 1000),
         ("pruned rows", call, "as_table", lambda rows: rows.head(rows.n - 1)),
         ("decisions", queries.CellCounts, "total", lambda counts: np.roll(counts, 1)),
         ("decisions", queries.TailCounts, "total", lambda counts: counts + counts // 1000),
-        ("decisions", ledger.Account, "noisy", lambda answer: replace(answer, values=answer.values + 1e-9)),
+        ("decisions", account.Account, "noisy", lambda answer: replace(answer, values=answer.values + 1e-9)),
         ("covariance", queries.ClippedMoments, "total", lambda sums: sums + 1),
         ("output", queries.ClippedSum, "total", lambda sums: sums + 1),
         ("output", call, "estimate_mean", _moved),

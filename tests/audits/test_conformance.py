@@ -23,6 +23,7 @@ from privmean.audits.targets import catalogue
 from privmean.fast.clipped import arguments
 from privmean.fast.clipped import call as clipped_call
 from privmean.fast.clipped.ledger import budget, budget_file, keys, ledger, plan
+from privmean.fast.clipped.ledger.account import SCALE, Account
 from privmean.fast.clipped.ledger.interface import Answer
 from privmean.fast.ladder import call as ladder_call
 from privmean.fast.noise import samplers
@@ -122,7 +123,7 @@ def test_an_unseeded_call_with_a_guessable_key_is_a_departure(monkeypatch):
 
 def _noise_added_in_floats(account, total, entry):
     noise = account._draw(total.size).reshape(total.shape)
-    return Answer(total + noise / entry.multiplier, ledger.SCALE / entry.multiplier)
+    return Answer(total + noise / entry.multiplier, SCALE / entry.multiplier)
 
 
 def _every_block_with_the_same_coins(key, threshold, block, first_row, honest=ledger.sampled):
@@ -130,7 +131,7 @@ def _every_block_with_the_same_coins(key, threshold, block, first_row, honest=le
 
 
 def _opened_without_a_charge(payment, stream):
-    return ledger.Account(payment.grant.mu, stream)
+    return Account(payment.grant.mu, stream)
 
 
 def _read_only_once(file, honest=budget_file.BudgetFile.read):
@@ -141,7 +142,7 @@ def _read_only_once(file, honest=budget_file.BudgetFile.read):
 @pytest.mark.parametrize(
     ("method", "owner", "name", "fault", "finding"),
     [
-        ("clipped", ledger.Account, "noisy", _noise_added_in_floats, "noise|noisy integer"),
+        ("clipped", Account, "noisy", _noise_added_in_floats, "noise|noisy integer"),
         ("clipped", Stream, "new_key", lambda stream: bytes(32), "coins"),
         ("clipped", ledger, "sampled", _every_block_with_the_same_coins, "with a sample"),
         ("groups", ledger, "sampled", lambda key, threshold, block, _: block[::2], "with a sample"),

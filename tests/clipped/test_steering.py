@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from privmean import fast
+from privmean.fast.clipped.ledger.account import Account
 from privmean.fast.clipped.ledger.interface import Answer
-from privmean.fast.clipped.ledger.ledger import Account
 from privmean.fast.clipped.steering.decay import denoised
 from tests.clipped.trials import BUDGET, FIRST_SEED
 from tests.tables_for_trials import gaussian_rows

@@ -54,6 +54,7 @@ TESTS = {
     "reference/accountant.py": [*PAPER_PLAN, *in_folder("reference", "accountant", "errata")],
     "fast/noise/samplers.py": ["noise/test_samplers.py"],
     "fast/clipped/ledger/plan.py": in_folder(LEDGER, "plan", "account"),
+    "fast/clipped/ledger/account.py": in_folder(LEDGER, "account"),
     "fast/clipped/ledger/ledger.py": in_folder(LEDGER, "account", "sensitivities"),
     "fast/clipped/ledger/keys.py": in_folder(LEDGER, "keys"),
     "fast/clipped/ledger/budget.py": in_folder(LEDGER, "budget"),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from privmean.fast.clipped.ledger.ledger import Account
+from privmean.fast.clipped.ledger.account import Account
 
 if TYPE_CHECKING:
     from privmean.fast.tables.units import Units

@@ -1,81 +1,24 @@
-"""The clipped mean's only access to the rows: Gaussian mechanisms, whose μ² never add up to more than the grant's.
+"""The clipped mean's only access to the rows: each query is charged to the account, and answered with its noise.
 
 Privacy rests on this folder. Whatever chooses the queries is post-processing.
 """
 
 import math
-from dataclasses import dataclass
-from fractions import Fraction
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from privmean.fast.clipped.ledger.account import Account
 from privmean.fast.clipped.ledger.interface import Answer
-from privmean.fast.clipped.ledger.plan import LEAST_SHARE, MAX_QUERIES
 from privmean.fast.clipped.ledger.queries import GroupSums, Query, RowCount
 from privmean.fast.clipped.ledger.rows import COIN, Reading, sampled
-from privmean.fast.noise.samplers import MAX_GAUSSIAN_SCALE, rounded_gaussian
-from privmean.fast.noise.stream import Stream
-from privmean.fast.numerics.arrays import Floats, Ints
+from privmean.fast.numerics.arrays import Floats
 from privmean.fast.tables.table import Table
 
-SCALE = MAX_GAUSSIAN_SCALE
-WHOLE = 2**30
-"""Shares are whole numbers of 1/WHOLE, so that they add exactly."""
-# The sampler's temporaries stay in the cache at this size.
-_DRAWS_AT_ONCE = 2**12
 _SLICE_ROWS = 2**14
 _ROWS_IN_INT64 = 2**35
-
-
-@dataclass(frozen=True)
-class Entry:
-    """One Gaussian mechanism: multiplier·total + Normal(0, SCALE²), rounded."""
-
-    squared_sensitivity: int
-    share: int
-    multiplier: int
-
-
-class Account:
-    """Adds noise to integer totals until μ² is spent."""
-
-    def __init__(self, mu: float, stream: Stream) -> None:
-        self.mu, self.stream, self.entries = mu, stream, list[Entry]()
-        self._left, self._squared_scale = WHOLE, (Fraction(mu) * SCALE) ** 2 / WHOLE
-        self._spare: Ints = np.empty(0, dtype=np.int64)
-
-    @property
-    def unspent(self) -> float:
-        return self._left / WHOLE
-
-    def charge(self, squared_sensitivity: int, share: float) -> Entry:
-        spent = min(math.ceil(max(share, LEAST_SHARE) * WHOLE), self._left)
-        if spent < LEAST_SHARE * WHOLE or len(self.entries) == MAX_QUERIES:
-            raise AssertionError("the clipped mean asked for more than its budget")
-        self._left -= spent
-        # Rounding the multiplier down rounds the noise up.
-        multiplier = math.isqrt(
-            self._squared_scale.numerator * spent // (self._squared_scale.denominator * squared_sensitivity)
-        )
-        self.entries.append(Entry(squared_sensitivity, spent, multiplier))
-        return self.entries[-1]
-
-    def noisy(self, total: NDArray[Any], entry: Entry) -> Answer:
-        # The quotient and remainder of the exact noisy sum, which could itself overflow.
-        whole, part = np.divmod(self._draw(total.size).reshape(total.shape), entry.multiplier)
-        return Answer((total + whole).astype(np.float64) + part / entry.multiplier, SCALE / entry.multiplier)
-
-    def _draw(self, size: int) -> Ints:
-        """Noise is drawn in batches, and each value is handed out once."""
-        if len(self._spare) < size:
-            batches = range(len(self._spare), size, _DRAWS_AT_ONCE)
-            fresh = [rounded_gaussian(self.stream, SCALE, _DRAWS_AT_ONCE) for _ in batches]
-            self._spare = np.concatenate([self._spare, *fresh])
-        noise, self._spare = self._spare[:size], self._spare[size:]
-        return noise
 
 
 class Ledger:

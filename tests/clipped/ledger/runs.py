@@ -8,7 +8,8 @@ import pytest
 
 from privmean.fast.clipped import call
 from privmean.fast.clipped.ledger import ledger as ledger_module
-from privmean.fast.clipped.ledger.ledger import Account, Ledger
+from privmean.fast.clipped.ledger.account import Account
+from privmean.fast.clipped.ledger.ledger import Ledger
 from privmean.fast.clipped.ledger.rows import sampled
 
 

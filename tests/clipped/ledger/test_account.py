@@ -13,7 +13,8 @@ from scipy import stats
 
 from privmean.fast.clipped.ledger import ledger as ledger_module
 from privmean.fast.clipped.ledger import plan, queries
-from privmean.fast.clipped.ledger.ledger import Account, Entry, Ledger
+from privmean.fast.clipped.ledger.account import Account, Entry
+from privmean.fast.clipped.ledger.ledger import Ledger
 from privmean.fast.clipped.ledger.queries import SUM_GRID, RowCount
 from privmean.fast.clipped.ledger.rows import sampled
 from privmean.fast.noise.stream import Stream, open_stream

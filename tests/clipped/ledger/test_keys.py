@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 from privmean import fast
+from privmean.fast.clipped.ledger.account import SCALE, Account
 from privmean.fast.clipped.ledger.keys import KEY_WEIGHT, MOST_KEYS, discover, threshold
-from privmean.fast.clipped.ledger.ledger import SCALE, Account
 from privmean.fast.clipped.ledger.plan import LEAST_MU, MAX_QUERIES, most_draws
 from privmean.fast.clipped.ledger.queries import MOST_PARTS
 from privmean.fast.noise.stream import open_stream

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.testing import assert_array_equal
 
 from privmean.fast.clipped.ledger import queries
-from privmean.fast.clipped.ledger.ledger import Account, Ledger
+from privmean.fast.clipped.ledger.account import Account
+from privmean.fast.clipped.ledger.ledger import Ledger
 from privmean.fast.clipped.ledger.queries import SUM_GRID, Frame, Window
 from privmean.fast.clipped.ledger.rows import Reading
 from privmean.fast.noise.stream import open_stream
