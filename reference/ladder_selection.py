@@ -1,7 +1,7 @@
 """The private choice of a ladder by the exponential mechanism [MT07]: step 0 of docs/proofs/ladder.md."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,14 +10,21 @@ from privmean.reference.ladder import Ladder, score
 from privmean.reference.ladder_rungs import Rows
 
 
-def selection_score(rows: Rows, option: Ladder, cap: int) -> int:
+@dataclass(frozen=True, kw_only=True)
+class Rival:
+    """The choice to run another estimator, on a table with at most M missing rows."""
+
+    M: int = 0
+
+
+def selection_score(rows: Rows, option: Ladder | Rival, cap: int) -> int:
     """A score of sensitivity 1. Its pruning part is capped, and its missing part is not."""
-    pruning = score(rows, replace(option, M=rows.n), cap)
+    pruning = 0 if isinstance(option, Rival) else score(rows, replace(option, M=rows.n), cap)
     return max(pruning, rows.missing - option.M)
 
 
 def selection_probabilities(
-    rows: Rows, options: Sequence[Ladder], log_prior: Array, epsilon_0: Real, cap: int
+    rows: Rows, options: Sequence[Ladder | Rival], log_prior: Array, epsilon_0: Real, cap: int
 ) -> Array:
     """Each option's probability, proportional to prior·exp(-ε₀·score/2). The choice is ε₀-private."""
     ar = rows.ar

@@ -13,7 +13,7 @@ from privmean.reference import ladder as reference_ladder
 from privmean.reference.arithmetic import FLOAT64
 from privmean.reference.ladder import Ladder, accept_curve
 from privmean.reference.ladder_rungs import Rows
-from privmean.reference.ladder_selection import selection_probabilities, selection_score, with_margin
+from privmean.reference.ladder_selection import Rival, selection_probabilities, selection_score, with_margin
 
 
 def test_a_references_depth_is_the_last_level_that_keeps_the_row():
@@ -51,6 +51,6 @@ def test_the_accept_curve_stops_at_1():
 def test_the_selections_options_and_weights():
     rows = Rows(np.array([[np.nan], [1.0]]))
     option = Ladder(u=0.5, N=0)
-    assert selection_score(rows, option, 5) == 1
+    assert [selection_score(rows, one, 5) for one in (option, Rival(), Rival(M=1))] == [1, 1, 0]
     assert_array_equal(selection_probabilities(rows, [option, option], np.array([600.0, 600.0]), 1, 5), [0.5, 0.5])
     assert with_margin(Ladder(u=50, N=3, M=4, sigma=2), 5) == Ladder(u=40, N=8, M=9, sigma=2)

@@ -1,18 +1,19 @@
 """The public interface of the privmean that is installed, as plain values."""
 
 import argparse
+import ast
 import dataclasses
 import importlib
 import inspect
 import io
+import pkgutil
 from contextlib import redirect_stdout, suppress
 from unittest.mock import patch
 
-from privmean import audits, fast
+from privmean import audits, fast, reference
 from privmean.audits.cli import main as audit_command
 from privmean.fast.cli.main import main as mean_command
 
-PAPER_MODULES = ("topk", "covsafe", "meansafe", "privmean", "adamean", "parameters", "arithmetic", "psd", "sampling")
 REQUIRED = "required"
 
 
@@ -22,16 +23,23 @@ def output_of(command, *arguments):
     return output.getvalue()
 
 
+def own_names(module):
+    """The public functions, classes and constants that a module defines, and does not merely import."""
+    names = []
+    for node in ast.parse(inspect.getsource(module)).body:
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            names.append(node.name)
+        elif isinstance(node, ast.Assign | ast.AnnAssign):
+            names += [part.id for part in ast.walk(node) if type(part) is ast.Name and type(part.ctx) is ast.Store]
+    return [name for name in names if not name.startswith("_") and hasattr(module, name)]
+
+
 def public_objects():
-    found = {
-        f"{package.__name__}.{name}": getattr(package, name) for package in (fast, audits) for name in package.__all__
-    }
-    for name in PAPER_MODULES:
-        module = importlib.import_module(f"privmean.reference.{name}")
-        for own, value in vars(module).items():
-            if not own.startswith("_") and callable(value) and getattr(value, "__module__", "") == module.__name__:
-                found[f"{module.__name__}.{own}"] = value
-    return found
+    names = [(package, package.__all__) for package in (fast, audits)]
+    for found in pkgutil.iter_modules(reference.__path__, "privmean.reference."):
+        module = importlib.import_module(found.name)
+        names.append((module, own_names(module)))
+    return {f"{module.__name__}.{name}": getattr(module, name) for module, own in names for name in own}
 
 
 def parameters_of(function):
@@ -51,7 +59,7 @@ def parameters_of(function):
 
 def described(value):
     if not isinstance(value, type):
-        return {"parameters": parameters_of(value)} if callable(value) else {}
+        return {"parameters": parameters_of(value)} if inspect.isfunction(inspect.unwrap(value)) else {}
     members = {name: getattr(value, name) for name in dir(value) if not name.startswith("_")}
     fields = [field.name for field in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
     return {

@@ -1,15 +1,19 @@
-"""What was written against commit 91c3ef8, or stored by it, still works. Additions are allowed; nothing else is."""
+"""What was written against a released commit, or stored by one, still works. Only additions are allowed."""
 
 import copy
 import json
 import pickle
+import shutil
 from dataclasses import fields, replace
 
+import numpy as np
+import pandas as pd
 import pytest
 
-from privmean import fast
+from privmean import audits, fast
 from privmean.audits.targets import catalogue
 from tests.project.interface import REQUIRED, audit_command, interface, output_of
+from tests.project.released.eee33fe import record as second
 from tests.project.released.record import AUDIT, HERE, releases
 
 
@@ -18,6 +22,7 @@ def stored(name):
 
 
 INTERFACE, RELEASES = stored("interface.json"), stored("releases.json")
+SECOND_RELEASES = stored("eee33fe/releases.json")
 
 
 def breaks(old, new, place=""):
@@ -41,8 +46,9 @@ def shape(value):
     return "number" if type(value) in (int, float) else type(value).__name__
 
 
-def test_names_parameters_defaults_and_flags_are_kept():
-    assert breaks(INTERFACE, interface()) == []
+@pytest.mark.parametrize("name", ["interface.json", "reference_names.json", "eee33fe/interface.json"])
+def test_names_parameters_defaults_and_flags_are_kept(name):
+    assert breaks(stored(name), interface()) == []
 
 
 @pytest.mark.parametrize(
@@ -67,8 +73,9 @@ def test_the_comparison_tells_an_addition_from_a_break(name, parameter, is_break
     assert bool(breaks(INTERFACE, changed)) == is_break
 
 
-def test_every_audit_name_still_selects_an_audit():
-    names = (HERE / "audit_names.txt").read_text(encoding="utf-8").split()
+@pytest.mark.parametrize("folder", [HERE, second.HERE], ids=["91c3ef8", "eee33fe"])
+def test_every_audit_name_still_selects_an_audit(folder):
+    names = (folder / "audit_names.txt").read_text(encoding="utf-8").split()
     assert [name for name in names if not catalogue.matching(name)] == []
 
 
@@ -113,3 +120,68 @@ def test_a_reader_of_an_audits_json_finds_the_same_keys_and_types(tmp_path):
     for finding in old["findings"]:
         assert finding.keys() <= findings[finding["name"]].keys()
         assert breaks(shape(finding), shape(findings[finding["name"]])) == []
+
+
+def part_like(old, new):
+    """`new` without the keys that were added since `old`."""
+    return {key: part_like(old[key], new[key]) for key in old} if isinstance(old, dict) else new
+
+
+def assert_is_whole(release, name):
+    written = json.loads(json.dumps(release.to_dict(), allow_nan=False))
+    assert part_like(SECOND_RELEASES[name], written) == SECOND_RELEASES[name]
+    for kind, ends in stored("eee33fe/intervals.json")[name].items():
+        np.testing.assert_allclose(release.interval(**second.INTERVALS[kind]), ends, rtol=1e-14)
+    np.testing.assert_array_equal(release.to_frame()["mean"], release.mean.ravel())
+    assert all(column in repr(release) for column in release.columns)
+
+
+@pytest.mark.parametrize("name", SECOND_RELEASES)
+def test_a_pickled_release_with_margins_opens_whole(name):
+    release = pickle.loads((second.HERE / "releases.pickle").read_bytes())[name]
+    assert type(release) is (fast.GroupedRelease if "keys" in SECOND_RELEASES[name] else fast.Release)
+    for same in (release, pickle.loads(pickle.dumps(release)), replace(release)):
+        assert_is_whole(same, name)
+
+
+@pytest.mark.parametrize("name", [name for name, record in SECOND_RELEASES.items() if "keys" not in record])
+def test_the_json_of_a_release_with_margins_still_builds_it(name):
+    assert_is_whole(fast.Release(**SECOND_RELEASES[name]), name)
+
+
+def test_a_reader_of_json_with_margins_or_groups_finds_the_same_keys_and_types():
+    today = {name: json.loads(json.dumps(release.to_dict())) for name, release in second.releases().items()}
+    for name, old in SECOND_RELEASES.items():
+        new = part_like(old, today[name])
+        public = [
+            key for key in ("epsilon", "delta", "method", "neighbours", "n", "columns", "by", "keys") if key in old
+        ]
+        assert [new[key] for key in public] == [old[key] for key in public]
+        # Where nothing was learned, a null may become a number.
+        assert name == "nothing learned" or breaks(shape(old | {"notes": []}), shape(new)) == []
+
+
+def test_a_budget_file_keeps_what_it_spent_and_can_be_spent_further(tmp_path):
+    path = shutil.copy(second.HERE / "budget.json", tmp_path)
+    assert fast.Budget(**second.TERMS, path=path).remaining == 0.625
+    second.spend(path)
+    old, today = stored("eee33fe/budget.json"), json.loads((tmp_path / "budget.json").read_text(encoding="utf-8"))
+    assert today | {"sha256": ""} == old | {"shares": old["shares"] * 2, "sha256": ""}
+
+
+def test_a_reader_of_a_verdicts_json_finds_the_same_keys_and_types():
+    old, today = stored("eee33fe/verdict.json"), json.loads(second.verdict().to_json())
+    assert old.keys() <= today.keys()
+    assert [today[key] for key in ("format", "format_version", "verdict")] == ["privmean-check", 1, "VIOLATION"]
+    # The search may find another event, and each form of event has its own keys.
+    old["witness"]["event"] = {}
+    assert breaks(shape(old), shape(today)) == []
+
+
+def test_a_stored_verdicts_event_and_snippet_still_replay(capsys):
+    witness = stored("eee33fe/verdict.json")["witness"]
+    pair = [pd.DataFrame(witness[name], columns=witness["columns"]) for name in ("x", "x_prime")]
+    hits = audits.replay(second.exact_mean, *pair, witness["event"], runs=witness["trials"])
+    assert list(hits) == witness["hits"]
+    exec(witness["snippet"], {"f": second.exact_mean})
+    assert capsys.readouterr().out == f"{hits}\n"

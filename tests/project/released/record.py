@@ -40,7 +40,7 @@ if __name__ == "__main__":
     made = releases()
     (HERE / "releases.pickle").write_bytes(pickle.dumps(made))
     write("releases.json", {name: release.to_dict() for name, release in made.items()})
-    write("interface.json", interface())
+    write("interface.json", interface())  # Its later modules of reference/ are kept in reference_names.json.
     names = [line.split()[0] for line in output_of(audit_command, "list").splitlines()]
     (HERE / "audit_names.txt").write_text("\n".join(names) + "\n", encoding="utf-8")
     output_of(audit_command, *AUDIT, "--json", str(HERE / "audit.json"))
