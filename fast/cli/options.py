@@ -1,13 +1,12 @@
 """From the flags of `privmean mean` to the arguments of `fast.mean` and `fast.grouped_mean`."""
 
 import argparse
-import json
 import re
-from pathlib import Path
 from typing import Any
 
 from privmean import fast
-from privmean.fast.errors import BudgetError, InputError
+from privmean.fast.clipped.ledger.budget_file import stored_terms
+from privmean.fast.errors import InputError
 from privmean.fast.noise.privacy import checked_budget
 
 OPTIONS = ("bounds", "incomplete", "person", "neighbours", "by", "keys", "budget", "share", "plot")
@@ -46,7 +45,7 @@ def privacy_options(arguments: argparse.Namespace) -> dict[str, Any]:
         return dict(vars(checked_budget(arguments.epsilon, arguments.delta)))
     if arguments.share is None:
         raise InputError("--budget needs --share, the part of it to spend, such as 0.25")
-    terms: dict[str, Any] = {"neighbours": "add-remove"} | _stored_terms(arguments.budget)
+    terms: dict[str, Any] = {"neighbours": "add-remove"} | stored_terms(arguments.budget)
     terms |= {
         name: value for name in ("epsilon", "delta", "neighbours") if (value := getattr(arguments, name)) is not None
     }
@@ -55,14 +54,3 @@ def privacy_options(arguments: argparse.Namespace) -> dict[str, Any]:
             f"there is no budget in {str(arguments.budget)!r}: to start one, give its --epsilon and --delta"
         )
     return {"budget": fast.Budget(**terms, path=arguments.budget), "share": arguments.share}
-
-
-def _stored_terms(path: Path) -> dict[str, Any]:
-    """Only as defaults for the flags: the Budget checks the file."""
-    try:
-        record = json.loads(path.read_bytes())
-        return {name: record[name] for name in ("epsilon", "delta", "neighbours")}
-    except FileNotFoundError:
-        return {}
-    except (ValueError, KeyError, TypeError, RecursionError):
-        raise BudgetError(f"the budget file {str(path)!r} is damaged, or is not one. It was left as it is") from None
