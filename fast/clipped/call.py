@@ -58,7 +58,7 @@ def mean(
     # The number of people is no part of a table's shape, so it stays private under either relation.
     is_n_public = replaces and person is None
     if person is None:
-        table = as_table(x, columns, may_be_empty=not is_n_public or budget is not None)
+        table = as_table(x, columns, may_be_empty=budget is not None, may_lose_rows=not is_n_public)
     else:
         from privmean.fast.tables.units import as_units
 

@@ -18,19 +18,21 @@ from privmean.fast.tables.source import Source, Wanted
 from privmean.fast.tables.table import Table, check_length
 
 
-def as_table(x: object, columns: object = None, *, may_be_empty: bool = False) -> Table:
+def as_table(x: object, columns: object = None, *, may_be_empty: bool = False, may_lose_rows: bool = False) -> Table:
     """A view of some columns of `x`, given by name or, where they have none, by position. By default, of all.
 
     Only the arguments and the shape and types of `x` can raise an error, never the value of a cell. No row is read
     here unless the container leaves its columns to be guessed. Where it does not declare its length, the rows are read
     once on the first use of `n` or the first pass, and a table with no rows is refused only then.
+
+    `may_be_empty` lifts that refusal. `may_lose_rows` says that n is private, which lifts it too.
     """
     if isinstance(x, Table):
         if columns is not None:
             raise InputError("the columns of this table have been chosen already")
         return x
-    wanted = Wanted(columns_in(x, columns, "columns") or None, may_lose_rows=may_be_empty)
-    source = as_source(x, wanted)
+    wanted = Wanted(columns_in(x, columns, "columns") or None, may_lose_rows=may_lose_rows)
+    source, may_be_empty = as_source(x, wanted), may_be_empty or may_lose_rows
     if source.length is not None and not may_be_empty:
         check_length(source.length)
     request, declared = source.choose(wanted)

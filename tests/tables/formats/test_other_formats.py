@@ -13,6 +13,7 @@ import pyreadstat
 import pytest
 from numpy.testing import assert_array_equal
 
+from privmean import fast
 from privmean.fast.errors import InputError
 from privmean.fast.tables.convert import as_table
 from privmean.fast.tables.formats import statistics
@@ -143,11 +144,18 @@ def test_where_rows_may_be_removed_their_number_is_not_fixed(tmp_path):
     workbook = openpyxl.Workbook()
     workbook.active["A1"], workbook.active["A2"], workbook.active["A9"] = "x", 1, 2
     workbook.save(path := tmp_path / "x.xlsx")
-    assert (as_table(path, "x").n, as_table(path, "x", may_be_empty=True).n) == (8, 2)
+    assert (as_table(path, "x").n, as_table(path, "x", may_lose_rows=True).n) == (8, 2)
     with pytest.raises(InputError, match="--rows fixes a public n"):
-        as_table(File(path, rows=1), may_be_empty=True)
+        as_table(File(path, rows=1), may_lose_rows=True)
     with pytest.raises(InputError, match="--rows fixes a public n"):
         as_units(File(path, rows=1), person="x")
+
+
+@pytest.mark.parametrize("rows", [None, 2000])
+def test_a_blank_row_counts_toward_a_public_n_under_a_budget(tmp_path, rows):
+    pd.DataFrame({"pay": [5] * 7 + [NAN] + [5] * 1992}).to_excel(path := tmp_path / "x.xlsx", index=False)
+    budget = fast.Budget(1, 1e-6, "replace")
+    assert fast.mean(File(path, rows=rows), columns="pay", budget=budget, share=1).n == 2000
 
 
 @pytest.mark.parametrize("columns", [None, ["a", "b"]])
