@@ -1,1 +1,1 @@
-"""Checks that real runs of the fast path do what the proofs describe. See docs/regression-testing.md."""
+"""What each estimator's conformance audit is made of: scenes, and checks of the randomness."""

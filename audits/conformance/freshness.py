@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import poisson
 
-from privmean.audits.comparison.checks import PLAN, Check, holds
-from privmean.audits.comparison.tape import Draw, Keystream, Tape, aes_keystream
 from privmean.audits.conformance.protocol import Protocol
+from privmean.audits.recording.checks import PLAN, Check, holds
+from privmean.audits.recording.tape import Draw, Keystream, Tape, aes_keystream
 
 FALSE_ALARM = 1e-10
 """The chance that one statistical check fails on honest code."""

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import stats
 
 from privmean.audits.arrays import Floats
-from privmean.audits.comparison.checks import PLAN, Check, holds
-from privmean.audits.comparison.gaussian import JUDGE, rounding_check
-from privmean.audits.comparison.tape import Call, Draw, Tape
 from privmean.audits.conformance.freshness import FALSE_ALARM
+from privmean.audits.recording.checks import PLAN, Check, holds
+from privmean.audits.recording.gaussian import JUDGE, rounding_check
+from privmean.audits.recording.tape import Call, Draw, Tape
 from privmean.fast.noise import samplers
 from privmean.fast.noise.stream import Stream
 

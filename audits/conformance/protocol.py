@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from privmean.audits.arrays import Floats
-from privmean.audits.comparison.checks import Check
-from privmean.audits.comparison.recording import Arguments, Method, OffScriptError, Recording
-from privmean.audits.comparison.tape import Tape
+from privmean.audits.recording.checks import Check
+from privmean.audits.recording.recording import Arguments, Method, OffScriptError, Recording
+from privmean.audits.recording.tape import Tape
 from privmean.fast.tables.local import LocalTable
 
 

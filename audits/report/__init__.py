@@ -1,1 +1,1 @@
-"""Findings and verdicts as text, JSON and HTML."""
+"""One way to text, JSON and HTML."""

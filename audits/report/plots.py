@@ -1,22 +1,26 @@
 """The report's two plots, as inline SVG. Their colours come from the page's style sheet."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from html import escape
-from typing import TYPE_CHECKING
 
-from privmean.audits.blackbox.histogram import Histogram
-
-if TYPE_CHECKING:
-    # Findings load Numba, which a check of the user's own function should not.
-    from privmean.audits.findings import Claim, Curve
+from privmean.audits.evidence.histogram import Histogram
 
 _WIDTH, _HEIGHT = 480, 260
 _LEFT, _RIGHT, _TOP, _BOTTOM = 66, 456, 12, 216
 _TICKS = 5
 _LONGEST_LABEL = 70
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The δ that the pair of inputs needs at each ε."""
+
+    epsilon: list[float]
+    delta: list[float]
+    delta_lower: list[float] | None = None
+    """A black-box audit's lower confidence bound, which holds for all ε at once."""
 
 
 def histogram_plot(histogram: Histogram) -> str:
@@ -45,7 +49,7 @@ def histogram_plot(histogram: Histogram) -> str:
     return _figure("Histograms on both inputs", shapes, across, up, histogram.statistic, "share of outputs (√ scale)")
 
 
-def curve_plot(curve: Curve, claim: Claim, least_delta: float) -> str:
+def curve_plot(curve: Curve, claimed_epsilon: float, claimed_delta: float, least_delta: float) -> str:
     """δ against ε, with the region that the claim forbids shaded."""
     decades = min(max(math.ceil(-math.log10(least_delta)), 1), 24)
     widest = curve.epsilon[-1]
@@ -56,12 +60,14 @@ def curve_plot(curve: Curve, claim: Claim, least_delta: float) -> str:
     def points(epsilons: Iterable[float], deltas: Iterable[float]) -> str:
         return " ".join("{:.1f},{:.1f}".format(*place(*point)) for point in zip(epsilons, deltas, strict=True))
 
-    border = sorted([*curve.epsilon, claim.epsilon])
-    forbidden = points([*border, widest, 0], [*(_allowed_delta(claim, epsilon) for epsilon in border), 1, 1])
+    border = sorted([*curve.epsilon, claimed_epsilon])
+    forbidden = points(
+        [*border, widest, 0], [*(_allowed_delta(claimed_epsilon, claimed_delta, epsilon) for epsilon in border), 1, 1]
+    )
     shapes = [
         f'<polygon class="forbidden" points="{forbidden}"/>',
         f'<polyline class="estimate" points="{points(curve.epsilon, curve.delta)}"/>',
-        '<circle class="claim" cx="{:.1f}" cy="{:.1f}" r="4"/>'.format(*place(claim.epsilon, claim.delta)),
+        '<circle class="claim" cx="{:.1f}" cy="{:.1f}" r="4"/>'.format(*place(claimed_epsilon, claimed_delta)),
     ]
     if curve.delta_lower is not None:
         shapes.append(f'<polyline class="bound" points="{points(curve.epsilon, curve.delta_lower)}"/>')
@@ -70,10 +76,10 @@ def curve_plot(curve: Curve, claim: Claim, least_delta: float) -> str:
     return _figure("The privacy curve against the claim", shapes, across, up, "ε", "δ")
 
 
-def _allowed_delta(claim: Claim, epsilon: float) -> float:
+def _allowed_delta(claimed_epsilon: float, claimed_delta: float, epsilon: float) -> float:
     """What the claim implies at another ε; randomised response attains it."""
-    shortfall = -math.expm1(min(epsilon - claim.epsilon, 0))
-    return claim.delta + (1 - claim.delta) * shortfall / (1 + math.exp(-claim.epsilon))
+    shortfall = -math.expm1(min(epsilon - claimed_epsilon, 0))
+    return claimed_delta + (1 - claimed_delta) * shortfall / (1 + math.exp(-claimed_epsilon))
 
 
 def _distinct_labels(values: Sequence[float]) -> list[str]:

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from privmean.audits.search.evidence import Test
+from privmean.audits.evidence.betting import Test
+from privmean.audits.evidence.outcomes import Outcome, Sample
+from privmean.audits.search.contrast import Contrast, Goal, compare
+from privmean.audits.search.gaussian import is_bell_shaped
 from privmean.audits.search.inputs.tables import Pair, Space, Table
-from privmean.audits.search.outputs.comparison import Comparison, Goal, compare
-from privmean.audits.search.outputs.gaussian import is_bell_shaped
-from privmean.audits.search.outputs.outcomes import Outcome, Sample
 from privmean.audits.search.running import Allowance, Runner, Spent, Stalled
 from privmean.audits.search.trials import Count, Trial
 
@@ -21,7 +21,7 @@ class Bench:
     def __init__(self, space: Space, runner: Runner, allowance: Allowance, claim: Test) -> None:
         self.space, self.runner, self.allowance, self.claim = space, runner, allowance, claim
         self.samples: dict[Table, Sample] = {}
-        self.comparisons: dict[Pair, Comparison] = {}
+        self.comparisons: dict[Pair, Contrast] = {}
         self.stalled: set[Table] = set()
         self.error_on_given: BaseException | None = None
         self._stored = 0
@@ -55,7 +55,7 @@ class Bench:
             self._store(table, batches)
         return self.samples[table]
 
-    def compare(self, pair: Pair, runs: int) -> Comparison:
+    def compare(self, pair: Pair, runs: int) -> Contrast:
         try:
             x, x_prime = (self.sample(table, runs) for table in pair.tables)
         except Stalled:
@@ -66,7 +66,7 @@ class Bench:
             self.comparisons[pair] = compare(x, x_prime, self.claim.epsilon, self.claim.delta)
         return self.comparisons[pair]
 
-    def trial(self, pair: Pair, comparison: Comparison, goal: Goal, risk: float) -> Trial:
+    def trial(self, pair: Pair, comparison: Contrast, goal: Goal, risk: float) -> Trial:
         test = Test(self.claim.epsilon, self.claim.delta, risk)
         return Trial(pair, test, Count(comparison.leads[goal]), Count(comparison.leads["separation"]))
 

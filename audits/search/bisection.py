@@ -6,9 +6,9 @@ from contextlib import suppress
 import numpy as np
 
 from privmean.audits.search.bench import Bench
+from privmean.audits.search.contrast import distance
 from privmean.audits.search.inputs.proposals import Path, corners, paths
 from privmean.audits.search.inputs.tables import Pair
-from privmean.audits.search.outputs.comparison import distance
 from privmean.audits.search.running import Stalled
 
 

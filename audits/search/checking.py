@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from privmean.audits.blackbox.histogram import histogram
+from privmean.audits.evidence.betting import Test, gaussian_epsilon
+from privmean.audits.evidence.histogram import histogram
 from privmean.audits.search.bench import Bench
 from privmean.audits.search.errors import ArgumentError, ArgumentTypeError, CheckError
-from privmean.audits.search.evidence import Test, gaussian_epsilon
 from privmean.audits.search.inputs.containers import container_of
 from privmean.audits.search.inputs.domain import Domain, restrict
 from privmean.audits.search.inputs.tables import Space

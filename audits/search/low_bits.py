@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from privmean.audits.search.bench import FIRST_RUNS, WORTH_MORE_RUNS, Bench
+from privmean.audits.search.contrast import Contrast, compare, distance_from_zero
 from privmean.audits.search.inputs.tables import Pair
-from privmean.audits.search.outputs.comparison import Comparison, compare, distance_from_zero
 from privmean.audits.search.ranking import best
 from privmean.audits.search.running import Stalled
 from privmean.audits.search.trials import Risks, Trial
@@ -22,7 +22,7 @@ def low_bit_leak(bench: Bench, risks: Risks, finalists: Sequence[Pair]) -> Trial
 
     near = {pair: distance for pair in bench.comparisons if (distance := nearness(pair)) < 2}
     pairs = [*finalists, *best(bench.comparisons, near, 12), *sorted(near, key=near.__getitem__)[:12]]
-    leads: dict[Pair, Comparison] = {}
+    leads: dict[Pair, Contrast] = {}
     with suppress(Stalled):
         for runs, count in _ROUNDS:
             for pair in pairs:

@@ -5,11 +5,11 @@ import math
 from collections.abc import Iterable, Mapping
 
 from privmean.audits.search.bench import WORTH_A_TRIAL, WORTH_MORE_RUNS, Bench
+from privmean.audits.search.contrast import GOALS, Contrast, Goal
 from privmean.audits.search.inputs.tables import Pair
-from privmean.audits.search.outputs.comparison import GOALS, Comparison, Goal
 
 
-def best(comparisons: Mapping[Pair, Comparison], pairs: Iterable[Pair], count: int) -> list[Pair]:
+def best(comparisons: Mapping[Pair, Contrast], pairs: Iterable[Pair], count: int) -> list[Pair]:
     """By each goal in turn, since a rare leak and a common one look nothing alike."""
     known = {pair: comparisons[pair] for pair in pairs if pair in comparisons}
     rankings = [sorted(known, key=lambda pair: -known[pair].score(goal)) for goal in GOALS[::-1]]
@@ -30,13 +30,13 @@ def favourites(bench: Bench, pairs: Iterable[Pair]) -> list[Pair]:
     return list(dict.fromkeys([*suspects, *steady]))
 
 
-def _is_suspect(comparison: Comparison, epsilon: float) -> bool:
+def _is_suspect(comparison: Contrast, epsilon: float) -> bool:
     """A handful of lucky runs in some tail give a high excess, but not a high ratio as well."""
     is_steady = math.log(max(comparison.score("ratio"), 1)) > epsilon
     return comparison.score("excess") >= (WORTH_MORE_RUNS if is_steady else WORTH_A_TRIAL)
 
 
-def _cautious(comparison: Comparison, goal: Goal) -> float:
+def _cautious(comparison: Contrast, goal: Goal) -> float:
     """A score that few runs cannot win by luck."""
     margin = 2 / math.sqrt(comparison.runs)
     score = comparison.score(goal)

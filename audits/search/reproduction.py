@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from privmean.audits.evidence.events import Event
+from privmean.audits.evidence.outcomes import Sample
 from privmean.audits.search.inputs.columns import Cells
 from privmean.audits.search.inputs.containers import Container, container_of
-from privmean.audits.search.outputs.events import Event
-from privmean.audits.search.outputs.outcomes import Sample
 from privmean.audits.search.running import Allowance, Runner
 
 _BATCH = 512

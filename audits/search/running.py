@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from privmean.audits.search.outputs.outcomes import Outcome
+from privmean.audits.evidence.outcomes import Outcome
 
 clock = time.monotonic
 

@@ -3,11 +3,11 @@
 import math
 from contextlib import suppress
 
+from privmean.audits.evidence.outcomes import kind_of
 from privmean.audits.search.bench import FIRST_RUNS, REPORTED_ROUNDS, WORTH_MORE_RUNS, Bench
+from privmean.audits.search.contrast import Contrast
 from privmean.audits.search.inputs.tables import Pair
 from privmean.audits.search.inputs.variations import simplifications
-from privmean.audits.search.outputs.comparison import Comparison
-from privmean.audits.search.outputs.outcomes import kind_of
 from privmean.audits.search.running import Stalled
 from privmean.audits.search.trials import Risks, Trial
 
@@ -33,7 +33,7 @@ def shrunk(bench: Bench, risks: Risks, trial: Trial) -> Trial:
     return trial
 
 
-def _is_like(bench: Bench, pair: Pair, original: Comparison) -> bool:
+def _is_like(bench: Bench, pair: Pair, original: Contrast) -> bool:
     """Whether it breaks the claim nearly as clearly, and in the same way."""
     if pair.row == pair.row_prime or not all(map(bench.space.may_report, pair.tables)):
         return False

@@ -13,12 +13,12 @@ import numpy as np
 
 from privmean.audits.search.bench import FIRST_RUNS, USUAL_RUNS, WORTH_A_TRIAL, WORTH_MORE_RUNS, Bench
 from privmean.audits.search.bisection import steepest_steps
+from privmean.audits.search.contrast import Contrast, Goal, change_of_noise
+from privmean.audits.search.gaussian import gaussian_leads
 from privmean.audits.search.inputs.proposals import starting_pairs
 from privmean.audits.search.inputs.tables import Pair, Table, size
 from privmean.audits.search.inputs.variations import Variations
 from privmean.audits.search.low_bits import low_bit_leak
-from privmean.audits.search.outputs.comparison import Comparison, Goal, change_of_noise
-from privmean.audits.search.outputs.gaussian import gaussian_leads
 from privmean.audits.search.ranking import best, favourites
 from privmean.audits.search.running import Stalled
 from privmean.audits.search.shrinking import shrunk
@@ -139,7 +139,7 @@ class Search:
         usual = self._bench.sample(self._space.given, USUAL_RUNS)
         return all(change_of_noise(self._bench.samples[table], usual) > math.log(8) for table in pair.tables)
 
-    def _try(self, pair: Pair, comparison: Comparison) -> None:
+    def _try(self, pair: Pair, comparison: Contrast) -> None:
         trial = self._bench.trial(pair, comparison, "excess", self._risks.next())
         with self._allowance.overtime(0.9):
             if self._bench.conduct(trial, comparison.runs):

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from privmean.audits.arrays import Floats
-from privmean.audits.search.evidence import Tally, Test
+from privmean.audits.evidence.betting import Tally, Test
+from privmean.audits.evidence.outcomes import Outcome, Sample
+from privmean.audits.search.contrast import Lead
 from privmean.audits.search.inputs.tables import Pair
-from privmean.audits.search.outputs.comparison import Lead
-from privmean.audits.search.outputs.outcomes import Outcome, Sample
 
 _MOST_PLOTTED = 50_000
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from privmean.audits.blackbox.histogram import Histogram
-from privmean.audits.report import verdict_page, verdict_record, verdict_text
+from privmean.audits.evidence.events import Event
+from privmean.audits.evidence.histogram import Histogram
+from privmean.audits.search import verdict_page, verdict_record, verdict_text
 from privmean.audits.search.inputs.columns import Cells
-from privmean.audits.search.outputs.events import Event
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

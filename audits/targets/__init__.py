@@ -1,1 +1,1 @@
-"""The built-in audits: mechanisms, the adjacent inputs that strain them, and planted bugs."""
+"""Named audits: what one is, the pairs that strain a mean, and the findings."""

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from privmean.audits.arrays import Floats
-from privmean.audits.findings import Claim, Evidence
+from privmean.audits.targets.findings import Claim, Evidence
 from privmean.audits.targets.pairs import Pair
 from privmean.audits.targets.target import Run, black_box
 from privmean.fast import Release

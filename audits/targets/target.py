@@ -2,21 +2,19 @@
 
 import zlib
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
 
-from privmean.audits.blackbox.audit import SamplesError, audit
-from privmean.audits.blackbox.sampling import Mechanism
-from privmean.audits.findings import Claim, Evidence, Finding, from_audit, from_cells, from_comparison
+from privmean.audits.pair.audit import SamplesError, audit
+from privmean.audits.pair.sampling import Mechanism
+from privmean.audits.recording.patching import Bug
+from privmean.audits.targets.climbing import worst_pair
+from privmean.audits.targets.findings import Claim, Evidence, Finding, from_audit, from_cells, from_mixtures
 from privmean.audits.targets.pairs import Pair
-from privmean.audits.targets.search import worst_pair
 from privmean.audits.whitebox.cells import Cells
-from privmean.audits.whitebox.mixtures import Mixture, compare
-
-Bug = Callable[[], AbstractContextManager[object]]
-"""Plants a bug in the real code for as long as its context lasts."""
+from privmean.audits.whitebox.mixtures import Mixture, mixture_loss
 
 _SCREENING_DRAWS = 8
 
@@ -46,6 +44,17 @@ class Target:
         with self.bug():
             evidence = self.examine(Run(self.samples if samples is None else samples, rng, confidence, progress))
         return Finding(self.name, self.summary, self.known_broken, evidence)
+
+
+Planted = tuple[str, str, Bug, Callable[[Run], Evidence], int]
+"""A bug's name and summary, the bug, and the audit that is best placed to see it, with its samples."""
+
+
+def planted_in(estimator: str, bugs: Sequence[Planted]) -> list[Target]:
+    return [
+        Target(f"planted/{estimator}/{name}", f"Planted in {estimator}: {summary}", examine, samples, True, bug)
+        for name, summary, bug, examine, samples in bugs
+    ]
 
 
 def black_box(
@@ -80,9 +89,11 @@ def sampled_white_box(
     screening_seed, judging_seed = run.rng.integers(2**63, size=2).tolist()
 
     def screen(pair: Pair) -> float:
-        return compare(*law(pair, _SCREENING_DRAWS, screening_seed), claim.delta, run.confidence, run.rng).epsilon_low
+        return mixture_loss(
+            *law(pair, _SCREENING_DRAWS, screening_seed), claim.delta, run.confidence, run.rng
+        ).epsilon_low
 
     steps = run.samples // _SCREENING_DRAWS
     worst = worst_pair(pairs, screen, steps, run.rng, run.progress) if len(pairs) > 1 else pairs[0]
-    comparison = compare(*law(worst, run.samples, judging_seed), claim.delta, run.confidence, run.rng)
-    return from_comparison(comparison, claim, str(worst), run.samples)
+    loss = mixture_loss(*law(worst, run.samples, judging_seed), claim.delta, run.confidence, run.rng)
+    return from_mixtures(loss, claim, str(worst), run.samples)

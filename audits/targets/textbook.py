@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from privmean.audits.blackbox.sampling import Mechanism
-from privmean.audits.findings import Claim
+from privmean.audits.pair.sampling import Mechanism
 from privmean.audits.targets import textbook_mechanisms as mechanisms
+from privmean.audits.targets.findings import Claim
 from privmean.audits.targets.target import Target, black_box
 
 _EPSILON = 0.1

@@ -34,7 +34,7 @@ class Mixture:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class MixtureLoss:
     """What the second half of the draws says of the events that the first half chose."""
 
     epsilon_low: float
@@ -47,7 +47,9 @@ class Comparison:
     cells: Cells
 
 
-def compare(first: Mixture, second: Mixture, delta: float, confidence: float, rng: np.random.Generator) -> Comparison:
+def mixture_loss(
+    first: Mixture, second: Mixture, delta: float, confidence: float, rng: np.random.Generator
+) -> MixtureLoss:
     """Compare two mixtures whose draws used the same noise, which cancels most of the sampling error."""
     half = len(first.means) // 2
     edges = _edges(first, second, half)
@@ -68,7 +70,7 @@ def compare(first: Mixture, second: Mixture, delta: float, confidence: float, rn
     draws = per_draw.shape[1]
     resampled = per_draw @ rng.multinomial(draws, np.full(draws, 1 / draws), _RESAMPLES).T / draws
     event = per_draw.mean(axis=1)
-    return Comparison(
+    return MixtureLoss(
         epsilon_low=float(np.quantile(epsilons_shown(resampled, delta), 1 - confidence, method="lower")),
         epsilon_estimate=float(epsilons_shown(event, delta)),
         event=event,

@@ -8,10 +8,15 @@ import pytest
 from scipy.stats import binomtest, kstest
 
 from privmean import fast
-from privmean.audits.comparison.tape import Tape
-from privmean.audits.comparison.transcript import Transcript
-from privmean.audits.targets import ladder, ladder_laws, privmean, privmean_laws, privmean_pairs, topk
-from privmean.audits.targets.ladder_pairs import hard_pairs
+from privmean.audits.clipped.transcript import Transcript
+from privmean.audits.ladder import laws as ladder_laws
+from privmean.audits.ladder import targets as ladder
+from privmean.audits.ladder.pairs import hard_pairs
+from privmean.audits.paper import laws as privmean_laws
+from privmean.audits.paper import pairs as privmean_pairs
+from privmean.audits.paper import targets as privmean
+from privmean.audits.paper import topk
+from privmean.audits.recording.tape import Tape
 from privmean.fast.noise.stream import open_stream
 from privmean.fast.paper.calibration import tight
 from privmean.fast.paper.call import draw_noise

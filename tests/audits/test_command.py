@@ -8,8 +8,8 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
+from privmean.audits import catalogue
 from privmean.audits.cli import main
-from privmean.audits.targets import catalogue
 
 MECHANISMS = """
 import numpy as np

@@ -12,14 +12,15 @@ import pytest
 
 from privmean import audits, fast
 from privmean.audits.cli import main
-from privmean.audits.comparison import ladder_depths, paper_pairs
-from privmean.audits.comparison.checks import STAGES
-from privmean.audits.comparison.compare import METHODS, compare
-from privmean.audits.comparison.paper import round_checks
-from privmean.audits.comparison.paper_rounds import rounds_on, run_round
-from privmean.audits.comparison.recording import Arguments
-from privmean.audits.comparison.tape import Tape
 from privmean.audits.conformance import tables
+from privmean.audits.ladder import depths as ladder_depths
+from privmean.audits.paper import pruning as paper_pairs
+from privmean.audits.paper.replay import round_checks
+from privmean.audits.paper.rounds import rounds_on, run_round
+from privmean.audits.recording.checks import STAGES
+from privmean.audits.recording.recording import Arguments
+from privmean.audits.recording.tape import Tape
+from privmean.audits.regression.compare import METHODS, compare
 from privmean.fast.ladder import calibration, core, menu
 from privmean.fast.ladder import call as ladder_call
 from privmean.fast.noise.partition import FixedPartition

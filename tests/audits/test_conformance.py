@@ -11,15 +11,15 @@ import numpy as np
 import pytest
 
 from privmean import fast
+from privmean.audits import catalogue
 from privmean.audits.cli import main
-from privmean.audits.comparison.tape import Tape
-from privmean.audits.conformance.audit import PROTOCOLS, conformance
-from privmean.audits.conformance.budgets import turn_checks
+from privmean.audits.clipped.budgets import turn_checks
 from privmean.audits.conformance.freshness import freshness_checks, unseeded_check
 from privmean.audits.conformance.laws import sampler_checks
-from privmean.audits.report.page import to_html
-from privmean.audits.report.record import Report, to_json
-from privmean.audits.targets import catalogue
+from privmean.audits.recording.tape import Tape
+from privmean.audits.regression.conform import PROTOCOLS, conformance
+from privmean.audits.targets.findings_page import to_html
+from privmean.audits.targets.findings_record import Report, to_json
 from privmean.fast.clipped import arguments
 from privmean.fast.clipped import call as clipped_call
 from privmean.fast.clipped.ledger import budget, budget_file, keys, ledger, plan

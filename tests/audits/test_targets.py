@@ -7,11 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from privmean.audits.targets import catalogue, ladder, privmean, privmean_pairs
-from privmean.audits.targets.catalogue import TARGETS
-from privmean.audits.targets.ladder_pairs import hard_pairs
+from privmean.audits import catalogue
+from privmean.audits.catalogue import TARGETS
+from privmean.audits.ladder import targets as ladder
+from privmean.audits.ladder.pairs import hard_pairs
+from privmean.audits.paper import pairs as privmean_pairs
+from privmean.audits.paper import targets as privmean
+from privmean.audits.targets.climbing import worst_pair
 from privmean.audits.targets.pairs import ClusterPair, degenerate_pairs
-from privmean.audits.targets.search import worst_pair
 from privmean.fast.paper.calibration import tight
 from privmean.reference.adamean import adamean
 from privmean.reference.sampling import sampler

@@ -8,7 +8,7 @@ from scipy.stats import chi2, multivariate_normal
 
 from privmean.audits.whitebox.cells import outcomes
 from privmean.audits.whitebox.gaussians import Gaussian, gaussian_cells, line_cells, probe
-from privmean.audits.whitebox.mixtures import Mixture, compare
+from privmean.audits.whitebox.mixtures import Mixture, mixture_loss
 from privmean.reference.accountant import gaussian_delta
 
 
@@ -85,9 +85,11 @@ def mixture(released, means, spread):
 
 def test_a_mixture_of_equal_draws_is_exact_and_sees_a_rare_release():
     rng, zeros = np.random.default_rng(0), np.zeros(20)
-    shifted = compare(mixture(1.0, zeros, 1), mixture(1.0, zeros + 0.25, 1), float(gaussian_delta(1, 0.25)), 0.95, rng)
+    shifted = mixture_loss(
+        mixture(1.0, zeros, 1), mixture(1.0, zeros + 0.25, 1), float(gaussian_delta(1, 0.25)), 0.95, rng
+    )
     assert shifted.epsilon_low == pytest.approx(1, abs=0.005)
-    rare = compare(mixture(1e-5, zeros, 1), mixture(1e-4, zeros, 1), 1e-6, 0.95, rng)
+    rare = mixture_loss(mixture(1e-5, zeros, 1), mixture(1e-4, zeros, 1), 1e-6, 0.95, rng)
     assert rare.epsilon_low == pytest.approx(math.log(9.9))
 
 
@@ -97,5 +99,5 @@ def test_two_samples_of_one_mixture_raise_few_alarms():
     for seed in range(40):
         rng = np.random.default_rng(seed)
         first, second = (mixture(rng.random(100), rng.standard_normal(100), 0.3) for _ in range(2))
-        alarms += compare(first, second, 0.01, 0.95, rng).epsilon_low > 0
+        alarms += mixture_loss(first, second, 0.01, 0.95, rng).epsilon_low > 0
     assert alarms <= 4

@@ -10,7 +10,7 @@ import time
 import numpy as np
 
 from privmean.audits import audit
-from privmean.audits.targets.catalogue import TARGETS, matching
+from privmean.audits.catalogue import TARGETS, matching
 
 # As published in [BSBV21], at 90% confidence and with 2e8 samples for the final bound.
 DP_SNIPER = {

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from privmean import audits, fast
-from privmean.audits.targets import catalogue
+from privmean.audits import catalogue
 from tests.project.interface import REQUIRED, audit_command, interface, output_of
 from tests.project.released.eee33fe import record as second
 from tests.project.released.record import AUDIT, HERE, releases

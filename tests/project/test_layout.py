@@ -29,6 +29,24 @@ ROOMS = {
     "ladder": SHARED,
     "clipped": SHARED,
 }
+# The same for audits/, where any room may import arrays.py. The rooms that audit anyone's code need no Numba.
+OURS = {"fast", "reference"}
+AUDIT_TOOLS = {*OURS, "evidence", "report", "pair", "whitebox", "recording", "conformance", "targets"}
+ESTIMATORS = {"paper", "ladder", "clipped"}
+AUDIT_ROOMS = {
+    "arrays": set(),
+    "evidence": set(),
+    "report": {"evidence"},
+    "pair": {"evidence"},
+    "search": {"evidence", "report"},
+    "whitebox": set(),
+    "recording": OURS,
+    "conformance": {*OURS, "recording"},
+    "targets": AUDIT_TOOLS - {"conformance"},
+    **dict.fromkeys(ESTIMATORS, AUDIT_TOOLS),
+    "regression": AUDIT_TOOLS | ESTIMATORS,
+    "catalogue": {"targets", "regression", *ESTIMATORS},
+}
 
 
 def our_imports(folder):
@@ -55,6 +73,25 @@ def test_a_package_imports_only_what_it_may(folder):
 @pytest.mark.parametrize("room", ROOMS)
 def test_a_room_of_fast_imports_only_what_it_may(room):
     assert [(path, name) for path, name in our_imports(f"fast/{room}") if name[1] not in {room, *ROOMS[room]}] == []
+
+
+@pytest.mark.parametrize("room", AUDIT_ROOMS)
+def test_a_room_of_audits_imports_only_what_it_may(room):
+    used = {name[1] if name[0] == "audits" else name[0] for _, name in our_imports(f"audits/{room}")}
+    assert used <= {room, "arrays", *AUDIT_ROOMS[room]}
+
+
+def test_every_room_of_audits_has_a_rule():
+    paths = (ROOT / "audits").rglob("*.py")
+    rooms = {path.relative_to(ROOT / "audits").parts[0].removesuffix(".py") for path in paths}
+    assert rooms == {*AUDIT_ROOMS, "cli", "__init__"}
+
+
+@pytest.mark.parametrize("estimator", sorted(ESTIMATORS))
+def test_one_file_names_all_that_an_estimators_audits_patch(estimator):
+    patching = re.compile(r"(\.intercept|\.watch|\.object|replaced|altered|wrapped)\(\s*[\w.]+,\s*\"")
+    paths = (ROOT / "audits" / estimator).rglob("*.py")
+    assert [path.name for path in paths if patching.search(path.read_text(encoding="utf-8"))] == ["patches.py"]
 
 
 def test_the_ledger_imports_nothing_else_of_the_clipped_mean():

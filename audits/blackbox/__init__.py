@@ -1,1 +1,0 @@
-"""Lower bounds on ε from the outputs of a mechanism alone."""

@@ -1,0 +1,1 @@
+"""Audits of the clipped mean, its people, its groups and its budgets."""

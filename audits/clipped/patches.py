@@ -1,0 +1,62 @@
+"""Every name in fast/ that the audits of the clipped mean patch: to record a call, or to plant a bug."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from privmean.audits.recording.patching import Bug, all_like_first, altered, replaced, wrapped
+from privmean.fast import Budget
+from privmean.fast.clipped import arguments, call
+from privmean.fast.clipped.ledger import account, keys
+from privmean.fast.clipped.ledger.account import Account
+from privmean.fast.clipped.ledger.ledger import Ledger
+from privmean.fast.clipped.ledger.queries import ClippedSum, GroupSums, NormCounts, PartCounts, Query, TailCounts
+from privmean.fast.noise.stream import Stream
+from privmean.fast.tables import units
+from privmean.fast.tables.ndarrays import ArraySource
+from privmean.fast.tables.units import Units, convert
+
+PLANNERS = [(Ledger, "__init__"), (call, "discover")]
+OPEN, DRAW_SAMPLE, ASK = (Ledger, "__init__"), (Ledger, "draw_sample"), (Ledger, "ask")
+CHARGE, NOISY, DRAW = (Account, "charge"), (Account, "noisy"), (Account, "_draw")
+NEW_KEY, KEY_TOTALS = (Stream, "new_key"), (Units, "key_totals")
+READERS = [(ArraySource, "fold"), (ArraySource, "table"), (ArraySource, "numbers")]
+
+
+def sensitivity_times(query: type[Query], factor: float, bound: str = "squared_distance") -> Bug:
+    return altered(query, bound, lambda squared: Fraction(factor) ** 2 * squared)
+
+
+def _with_the_exact_count(estimate: Callable[..., Any], questions: Any) -> Any:
+    return replace(estimate(questions), count=float(questions._units.n))
+
+
+def _with_a_note_on_the_rows(estimate: Callable[..., Any], questions: Any) -> Any:
+    rows = questions._units.take(np.arange(questions._units.n))
+    return replace(estimate(questions), dropped=float(np.abs(rows[np.isfinite(rows)]).max(initial=0) > 1e3))
+
+
+def _once_for_each_part(total: Callable[..., Any], query: PartCounts, rows: Any) -> Any:
+    again = np.repeat(np.arange(len(rows.values)), rows.parts.astype(np.int64))
+    return total(query, replace(rows, values=rows.values[again], parts=rows.parts[again]))
+
+
+no_noise = altered(account, "rounded_gaussian", np.zeros_like)
+noise_reused = altered(account, "rounded_gaussian", all_like_first)
+overspent = altered(arguments, "grant_of", lambda grant: replace(grant, mu=grant.mu / 0.9))
+tails_ignore_replacement = replaced(TailCounts, "squared_distance", TailCounts.squared_length)
+norms_cumulative = altered(NormCounts, "total", np.cumsum)
+cells_not_charged = wrapped(ClippedSum, "squared_length", lambda bound, query: bound(replace(query, cell=0)))
+exact_n = wrapped(call, "estimate_mean", _with_the_exact_count)
+note_from_the_rows = wrapped(call, "estimate_mean", _with_a_note_on_the_rows)
+rows_counted_separately = wrapped(units, "as_units", lambda read, x, **options: read(x, **options | {"person": None}))
+parts_counted_separately = wrapped(PartCounts, "total", _once_for_each_part)
+parts_not_weighed = wrapped(
+    GroupSums, "total", lambda total, query, rows: total(query, replace(rows, parts=np.ones(len(rows.values))))
+)
+no_key_threshold = replaced(keys, "threshold", lambda sigma, risk, most_keys: -np.inf)
+keys_unsorted = replaced(convert, "order", lambda key: 0)
+share_not_charged = replaced(Budget, "charge", lambda budget, share: None)

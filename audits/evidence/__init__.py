@@ -1,0 +1,1 @@
+"""Outcomes, statistics, events and bounds, for both `audit` and `check`."""

@@ -1,0 +1,1 @@
+"""`audits.audit`: a lower bound on ε from the outputs on a pair that the user chose."""

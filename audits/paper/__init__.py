@@ -1,0 +1,1 @@
+"""Audits of PRIVMEAN, ADAMEAN and their parts."""

@@ -1,0 +1,1 @@
+"""`compare` and `conform`, for every estimator. See docs/regression-testing.md."""
