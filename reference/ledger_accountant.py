@@ -19,8 +19,8 @@ def key_risk(threshold: float, multiplier: int, most_keys: int) -> Real:
     return most_keys * mp.ncdf((KEY_WEIGHT + mp.mpf(1) / 2 - threshold) * multiplier / SCALE)
 
 
-def delta_at(epsilon: float, mu: Real, draws: int, risk: Real = 0) -> Real:
-    """With the sampler's error paid for on so many draws, and with this total risk of naming a unit's own key."""
+def delta_at(epsilon: float, mu: Real, draws: int = 0, risk: Real = 0) -> Real:
+    """With this total risk of naming a unit's own key, and so many draws of an earlier release's inexact sampler."""
     kappa = mp.ldexp(draws + 100, -45)
     beta = 4 * draws * mp.exp(-240) + mp.ldexp(1, -470)
     return (

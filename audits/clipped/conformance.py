@@ -9,12 +9,12 @@ import numpy as np
 from privmean.audits.arrays import Floats
 from privmean.audits.clipped import patches
 from privmean.audits.clipped.replay import CLIPPED, method_named
-from privmean.audits.clipped.terms import MOST_QUERIES, Terms, grant_checks
+from privmean.audits.clipped.terms import Terms, grant_checks
 from privmean.audits.clipped.transcript import Step, Transcript
 from privmean.audits.conformance import tables
 from privmean.audits.conformance.freshness import freshness_checks
 from privmean.audits.conformance.protocol import Protocol, Scene, Setting
-from privmean.audits.recording.checks import DECISIONS, OUTPUT, PLAN, Check, holds, within_budget
+from privmean.audits.recording.checks import DECISIONS, OUTPUT, Check, holds, within_budget
 from privmean.audits.recording.recording import Arguments, Recording, followed
 from privmean.audits.recording.tape import Tape
 from privmean.fast.clipped.ledger.account import Account
@@ -130,7 +130,7 @@ def plan_checks(account: Account, setting: Setting, rng: np.random.Generator) ->
     """An account keeps to its grant whatever the steering asks of it."""
     terms = Terms(setting.arguments)
     yield from grant_checks(terms, account.mu)
-    for shares in (rng.uniform(0, 0.4, 40), np.zeros(MOST_QUERIES + 1)):
+    for shares in (rng.uniform(0, 0.4, 40), np.r_[0.99, np.zeros(200)]):
         spender, steps = type(account)(account.mu, account.stream), []
         for share in shares.tolist():
             squared = int(2 ** rng.uniform(0, 54))
@@ -139,7 +139,6 @@ def plan_checks(account: Account, setting: Setting, rng: np.random.Generator) ->
             except AssertionError:
                 break
         yield within_budget("μ of an account that is asked for too much", composed_mu(steps), account.mu)
-        yield holds(PLAN, "an account limits its queries", len(steps) <= MOST_QUERIES)
 
 
 ROWS = Protocol(

@@ -24,7 +24,7 @@ from privmean.reference.ledger_accountant import delta_at
 _COUNT_DEVIATIONS = 8
 
 
-def stated_checks(recording: Recording, terms: Terms, mu: Real, draws: int) -> Iterator[Check]:
+def stated_checks(recording: Recording, terms: Terms, mu: Real) -> Iterator[Check]:
     """What the release says of its own privacy is true of the steps that ran."""
     release: Any = recording.release
     n = recording.table.n if terms.is_n_public else None
@@ -35,7 +35,7 @@ def stated_checks(recording: Recording, terms: Terms, mu: Real, draws: int) -> I
     understated = max(mu / release.mu, risk / release.key_risk * (1 - 2.0**-18) if risk else 0)
     yield Check(OUTPUT, "the release's μ and key risk are not understated", max(float(understated) - 1, 0), 0)
     if mu:
-        spent = delta_at(min(release.epsilon, MOST_EPSILON), mu, draws, risk)
+        spent = delta_at(min(release.epsilon, MOST_EPSILON), mu, risk=risk)
         check = within_budget("δ at the release's own ε", spent, release.delta)
         yield Check(OUTPUT, check.name, check.difference, check.allowed, check.detail)
 

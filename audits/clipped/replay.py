@@ -12,7 +12,7 @@ from privmean import fast
 from privmean.audits.arrays import Floats
 from privmean.audits.clipped.output import mean_check, post_processing_check, stated_checks
 from privmean.audits.clipped.rows import LedgerRows, cells_of, coins_check, labelled, rows_checks
-from privmean.audits.clipped.terms import MOST_QUERIES, Terms, grant_checks
+from privmean.audits.clipped.terms import Terms, grant_checks
 from privmean.audits.clipped.totals import Total, arithmetic_at, reference_total, twin_of
 from privmean.audits.clipped.transcript import Step, Transcript
 from privmean.audits.recording.checks import COVARIANCE, DECISIONS, OUTPUT, PLAN, Check, holds, within_budget
@@ -22,7 +22,7 @@ from privmean.fast.clipped.ledger.account import WHOLE
 from privmean.fast.tables.table import Table
 from privmean.reference import units
 from privmean.reference.arithmetic import Real
-from privmean.reference.ledger import MOST_PARTS, SCALE, gaussian_step
+from privmean.reference.ledger import SCALE, gaussian_step
 from privmean.reference.ledger_accountant import KEY_WEIGHT, composed_mu
 
 _STAGES = {"ClippedMoments": COVARIANCE, "ClippedSum": OUTPUT, "GroupSums": OUTPUT}
@@ -56,8 +56,6 @@ def replay(recording: Recording, x: Floats, digits: int | None) -> Iterator[Chec
     if len(transcript.openings) != 1 or [step.name for step in steps].count("keys") != terms.finds_keys:
         raise OffScriptError("a call must open one ledger, and count the keys once if they are not given")
     rows, reading = LedgerRows.of(transcript.openings[0]), transcript.openings[0].reading
-    draws = _most_draws(steps, terms, len(reading.lows))
-    yield within_budget("draws that one unit can affect", draws, terms.draws)
     yield from rows_checks(rows, x, terms, release.get("keys", ()))
     yield coins_check(transcript.samples, recording.tape)
     for number, step in enumerate(steps, start=1):
@@ -70,7 +68,7 @@ def replay(recording: Recording, x: Floats, digits: int | None) -> Iterator[Chec
             yield from _key_checks(step, labelled(x, terms), terms, release["keys"])
     if steps and not terms.by:
         yield from mean_check(release["mean"], steps[-1], reading, rows.units)
-    yield from stated_checks(recording, terms, mu, draws)
+    yield from stated_checks(recording, terms, mu)
     yield post_processing_check(recording, terms, transcript)
 
 
@@ -83,7 +81,6 @@ def price_checks(transcript: Transcript, terms: Terms) -> Iterator[Check]:
     steps = transcript.steps
     is_charged = [step.entry for step in steps] == transcript.charges and len({step.account for step in steps}) <= 1
     yield holds(PLAN, "each answer is one step, charged to one account", is_charged and not transcript.unaccounted)
-    yield within_budget("queries", len(steps), MOST_QUERIES)
     yield within_budget("shares", sum(step.entry.share for step in steps) / WHOLE, 1)
     pairs = [(step, _squared_sensitivity(step, terms)) for step in steps]
     low = [step.name for step, squared in pairs if step.entry.squared_sensitivity < squared]
@@ -100,13 +97,6 @@ def price_checks(transcript: Transcript, terms: Terms) -> Iterator[Check]:
 
 def _squared_sensitivity(step: Step, terms: Terms) -> int:
     return twin_of(step.question.query).squared_sensitivity(terms.replaces) if step.question else KEY_WEIGHT**2
-
-
-def _most_draws(steps: Sequence[Step], terms: Terms, d: int) -> int:
-    """Lemma 4: the entries that one unit can change."""
-    parts = MOST_PARTS if terms.has_people else 1
-    most = {"keys": terms.most_keys, "GroupSums": parts * (2 * d + 2)}
-    return sum(min(most.get(step.name, (d + 2) ** 2), step.total.size) for step in steps)
 
 
 def _noise_check(steps: Sequence[Step], tape: Tape) -> Check:

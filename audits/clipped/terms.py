@@ -14,8 +14,7 @@ from privmean.reference.arithmetic import Real
 from privmean.reference.ledger import SCALE
 from privmean.reference.ledger_accountant import KEY_WEIGHT, delta_at
 
-MOST_QUERIES = 128
-_KEYS_OF_A_PERSON, _KEY_SHARE, _SAMPLER_SHARE = 64, 1 / 8, 2.0**-9
+_KEYS_OF_A_PERSON, _KEY_SHARE, _HELD_BACK = 64, 1 / 8, 2.0**-9
 # δ moves a few hundred times as much as μ, which is rounded down by 2⁻²⁰ and by as much again in a budget.
 _WASTED_DELTA = 2e-3
 
@@ -77,10 +76,6 @@ class Terms:
         epsilon, delta = spendable(self.arguments.epsilon, self.arguments.delta)
         return self.share * self.key_share * delta * mp.exp(-epsilon)
 
-    @property
-    def draws(self) -> float:
-        return self.share * min(2**35 * spendable(self.arguments.epsilon, self.arguments.delta)[0], 2**31)
-
     def key_threshold(self, multiplier: int) -> float:
         """Lemma 3's."""
         return KEY_WEIGHT + 1 + SCALE / multiplier * float(norm.isf(float(self.key_risk) / (2 * self.most_keys)))
@@ -97,10 +92,9 @@ def grant_checks(terms: Terms, mu: Real, is_all_spent: bool = True) -> Iterator[
     if not whole:
         yield holds(PLAN, "nothing was spent", True)
         return
-    spent = gaussian_delta((1 - _SAMPLER_SHARE) * epsilon, whole)
+    spent = gaussian_delta((1 - _HELD_BACK * terms.is_on_budget) * epsilon, whole)
     yield within_budget("δ of the Gaussian steps", spent, available)
     if is_all_spent:
         yield not_wasted("δ left unspent", spent, available, _WASTED_DELTA)
-    draws, risk = int(terms.draws / terms.share), terms.key_risk / terms.share
-    total = delta_at(min(terms.arguments.epsilon, MOST_EPSILON), whole, draws, risk)
-    yield within_budget("δ with the sampler and the keys", total, terms.arguments.delta)
+    total = delta_at(min(terms.arguments.epsilon, MOST_EPSILON), whole, risk=terms.key_risk / terms.share)
+    yield within_budget("δ with the keys", total, terms.arguments.delta)

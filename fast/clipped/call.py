@@ -10,7 +10,6 @@ from privmean.fast.clipped.arguments import Bounds, checked_payment, checked_rea
 from privmean.fast.clipped.ledger.budget import Budget, Neighbours
 from privmean.fast.clipped.ledger.keys import MOST_KEYS, discover
 from privmean.fast.clipped.ledger.ledger import Ledger
-from privmean.fast.clipped.ledger.queries import MOST_PARTS
 from privmean.fast.clipped.publish import grouped_release, release
 from privmean.fast.clipped.steering.estimate import estimate_mean
 from privmean.fast.clipped.steering.forecast import check_rows
@@ -110,7 +109,7 @@ def grouped_mean(
     keep, stream, has_people = keeps_incomplete(incomplete), open_stream(rng), person is not None
     units = as_units(x, columns=columns, by=by, person=person, keep_incomplete=keep)
     reading, named = checked_reading(bounds, units, keep), None if keys is None else units.checked_keys(keys)
-    payment.grant.check(units.d, MOST_PARTS if has_people else 1)
+    payment.grant.check(units.d)
     account, key_risk = payment.open(stream), payment.grant.key_risk if named is None else 0.0
     if named is None:
         named = discover(units, account, key_risk, MOST_KEYS if has_people else 1)

@@ -10,16 +10,14 @@ from fractions import Fraction
 from itertools import accumulate
 
 import numpy as np
-from numpy.typing import NDArray
 
+from privmean.fast.noise.normal import rounded_gaussian, signs
 from privmean.fast.noise.stream import Stream
 from privmean.fast.numerics.arrays import Floats, Ints
 
 _TAIL_BITS = 8
 _NORMAL_GRID_BITS = 48
 _NORMAL_FILL_BITS = 512
-MIN_GAUSSIAN_SCALE = 2**26
-MAX_GAUSSIAN_SCALE = 2**52
 
 
 def below(stream: Stream, bound: int) -> int:
@@ -62,22 +60,7 @@ def exponential(stream: Stream, size: int) -> Floats:
 
 def laplace(stream: Stream, size: int) -> Floats:
     """Laplace variates of scale 1, under the same restriction as `exponential`."""
-    return exponential(stream, size) * _signs(stream, size)
-
-
-def rounded_gaussian(stream: Stream, scale: int, size: int) -> Ints:
-    """Normal(0, scale²) variates rounded to integers.
-
-    Added to an integer statistic they are the Gaussian mechanism followed by rounding, so every bit may be released.
-    The scale must be at least MIN_GAUSSIAN_SCALE, where the density is flat across one integer to the stated precision:
-    put the statistic on a finer grid to get there.
-    """
-    if not MIN_GAUSSIAN_SCALE <= scale <= MAX_GAUSSIAN_SCALE:
-        raise ValueError(f"the scale must lie between 2**26 and 2**52, not {scale}")
-    values = np.empty(0, dtype=np.int64)
-    while len(values) < size:
-        values = np.concatenate([values, _accepted_gaussians(stream, scale, 2 * (size - len(values)) + 8)])
-    return values[:size]
+    return exponential(stream, size) * signs(stream, size)
 
 
 def precise_normals(stream: Stream, size: int) -> list[Fraction]:
@@ -88,18 +71,3 @@ def precise_normals(stream: Stream, size: int) -> list[Fraction]:
         Fraction((cell << _NORMAL_FILL_BITS) - half_cell + stream.bits(_NORMAL_FILL_BITS), denominator)
         for cell in rounded_gaussian(stream, 2**_NORMAL_GRID_BITS, size).tolist()
     ]
-
-
-def _accepted_gaussians(stream: Stream, scale: int, proposals: int) -> Ints:
-    """Rejection sampling from a staircase whose step g, one standard deviation wide, has height e**-g."""
-    steps = np.floor(exponential(stream, proposals))
-    magnitudes = steps.astype(np.int64) * scale + integers_below(stream, scale, proposals)
-    signs = _signs(stream, proposals)
-    accepted = exponential(stream, proposals) > (magnitudes / scale) ** 2 / 2 - steps + 0.5
-    counts_zero_twice = (magnitudes == 0) & (signs < 0)
-    values: Ints = (magnitudes * signs)[accepted & ~counts_zero_twice]
-    return values
-
-
-def _signs(stream: Stream, size: int) -> NDArray[np.int8]:
-    return (np.frombuffer(stream.take_bytes(size), dtype=np.int8) & 1) * np.int8(2) - np.int8(1)

@@ -52,6 +52,7 @@ TESTS = {
     "reference/privmean.py": PAPER_REFERENCE,
     "reference/adamean.py": PAPER_REFERENCE,
     "reference/accountant.py": [*PAPER_PLAN, *in_folder("reference", "accountant", "errata")],
+    "fast/noise/normal.py": ["noise/test_normal.py"],
     "fast/noise/samplers.py": ["noise/test_samplers.py"],
     "fast/clipped/ledger/plan.py": in_folder(LEDGER, "plan", "account"),
     "fast/clipped/ledger/account.py": in_folder(LEDGER, "account"),

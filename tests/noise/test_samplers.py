@@ -36,8 +36,6 @@ def words(*values):
     [
         (samplers.exponential, stats.expon),
         (samplers.laplace, stats.laplace),
-        (lambda stream, size: samplers.rounded_gaussian(stream, 2**26, size) / 2**26, stats.norm),
-        (lambda stream, size: samplers.rounded_gaussian(stream, 3**32, size) / 3**32, stats.norm),
     ],
 )
 def test_law_in_the_bulk_and_in_the_tail(draw, law):
@@ -56,33 +54,6 @@ def test_the_exponential_reaches_far_beyond_the_smallest_delta():
     value = samplers.exponential(ScriptedStream(words(*[0] * restarts, 2**63)), 1)[0]
     assert value == pytest.approx((8 * restarts + 1) * math.log(2), rel=1e-14)
     assert value > -math.log(1e-90)
-
-
-def test_the_gaussian_reaches_twenty_standard_deviations():
-    scale = 2**26
-    step_20 = words(0, 0, 0, int(2**64 * math.exp(24 * math.log(2) - 20.5)))
-    offset, plus_sign, huge_exponential = words(5), b"\x01", words(*[0] * 40, 2**63)
-    stream = ScriptedStream(step_20 + offset + plus_sign + huge_exponential)
-    assert samplers._accepted_gaussians(stream, scale, 1).tolist() == [20 * scale + 5]
-
-
-def test_the_staircase_gives_the_discrete_gaussian_even_at_a_tiny_scale():
-    values = samplers._accepted_gaussians(open_stream(2), 3, 2 * DRAWS)
-    support = np.arange(-9, 10)
-    counts = (values[:, None] == support).sum(axis=0)
-    weights = np.exp(-(support**2) / 18)
-    assert stats.chisquare(counts, counts.sum() * weights / weights.sum()).pvalue > LEVEL
-
-
-@pytest.mark.parametrize("scale", [2**26 - 1, 2**52 + 1])
-def test_a_scale_outside_the_proved_range_is_refused(scale):
-    with pytest.raises(ValueError, match="scale"):
-        samplers.rounded_gaussian(open_stream(0), scale, 1)
-
-
-def test_low_bits_of_rounded_gaussians_are_uniform():
-    low_bits = samplers.rounded_gaussian(open_stream(3), 2**26 + 1, DRAWS) % 256
-    assert stats.chisquare(np.bincount(low_bits)).pvalue > LEVEL
 
 
 def test_precise_normals_are_normal_with_uniform_digits_at_every_depth():

@@ -4,8 +4,6 @@ import math
 
 import pytest
 
-from privmean.fast.clipped.ledger.plan import MAX_COLUMNS as MAX_CLIPPED_COLUMNS
-from privmean.fast.clipped.ledger.plan import most_draws
 from privmean.fast.ladder import peel_steps
 from privmean.fast.noise.privacy import MAX_SPENT_EPSILON, MIN_DELTA, MIN_EPSILON, Privacy
 from privmean.fast.numerics.precision import BLUR, leverage_error, moment_error, summation_error
@@ -30,11 +28,10 @@ def test_the_arithmetic_errors_fit():
 @pytest.mark.parametrize("delta", [MIN_DELTA, 0.999])
 def test_the_reserve_pays_for_the_samplers(epsilon, delta):
     spent = Privacy(epsilon, delta).spendable()
-    # The clipped mean takes its own draws' cost out of epsilon, so only delta must cover them.
-    for variates, pays_epsilon in [(2**22, True), (most_draws(MAX_CLIPPED_COLUMNS), False)]:
-        kappa, beta = (variates + 100) * 2.0**-45, 4 * variates * math.exp(-240) + 2.0**-470
-        assert not pays_epsilon or spent.epsilon + 2 * kappa <= epsilon
-        assert math.exp(kappa) * spent.delta + (1 + math.exp(spent.epsilon + 2 * kappa)) * beta <= delta
+    variates = 2**22
+    kappa, beta = (variates + 100) * 2.0**-45, 4 * variates * math.exp(-240) + 2.0**-470
+    assert spent.epsilon + 2 * kappa <= epsilon
+    assert math.exp(kappa) * spent.delta + (1 + math.exp(spent.epsilon + 2 * kappa)) * beta <= delta
 
 
 def test_the_blur_is_the_proofs():

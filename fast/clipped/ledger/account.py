@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from privmean.fast.clipped.ledger.interface import Answer
-from privmean.fast.clipped.ledger.plan import LEAST_SHARE, MAX_QUERIES
-from privmean.fast.noise.samplers import MAX_GAUSSIAN_SCALE, rounded_gaussian
+from privmean.fast.clipped.ledger.plan import LEAST_SHARE
+from privmean.fast.noise.normal import MAX_SCALE, rounded_gaussian
 from privmean.fast.noise.stream import Stream
 from privmean.fast.numerics.arrays import Ints
 
-SCALE = MAX_GAUSSIAN_SCALE
+SCALE = MAX_SCALE
 WHOLE = 2**30
 """Shares are whole numbers of 1/WHOLE, so that they add exactly."""
 # The sampler's temporaries stay in the cache at this size.
@@ -44,7 +44,7 @@ class Account:
 
     def charge(self, squared_sensitivity: int, share: float) -> Entry:
         spent = min(math.ceil(max(share, LEAST_SHARE) * WHOLE), self._left)
-        if spent < LEAST_SHARE * WHOLE or len(self.entries) == MAX_QUERIES:
+        if spent < LEAST_SHARE * WHOLE:
             raise AssertionError("the clipped mean asked for more than its budget")
         self._left -= spent
         # Rounding the multiplier down rounds the noise up.

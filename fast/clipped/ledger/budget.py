@@ -16,6 +16,8 @@ from privmean.fast.noise.privacy import checked_budget, real_argument
 Neighbours = Literal["replace", "add-remove"]
 # Lets ten shares of 0.1 add up to 1. Each grant is rounded down by far more.
 _SLACK = 2.0**-30
+# Of ε. Earlier releases, which may have charged the same file, paid with it for a sampler that was not exact.
+_HELD_BACK = 2.0**-9
 
 
 def checked_neighbours(neighbours: object) -> Neighbours:
@@ -74,7 +76,7 @@ class Budget:
         """What this share would buy, if it is still there. Nothing is spent."""
         with self._held() as shares:
             part = _checked_share(share, shares)
-        return grant_of(self._privacy, with_keys=self._neighbours == "add-remove").part(part)
+        return grant_of(self._privacy, with_keys=self._neighbours == "add-remove", held_back=_HELD_BACK).part(part)
 
     def charge(self, share: float) -> None:
         """Spend a share. With a file, the charge is on disk when this returns."""

@@ -29,5 +29,5 @@ def discover(units: "Units", account: Account, risk: float, most_keys: int) -> l
 
 
 def threshold(sigma: float, risk: float, most_keys: int) -> float:
-    """Half of the risk, and one more unit, cover the sampler's error and all rounding."""
+    """Half of the risk, and one more unit, cover all rounding."""
     return KEY_WEIGHT + 1 - sigma * NormalDist().inv_cdf(risk / (2 * most_keys))

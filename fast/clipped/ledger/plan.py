@@ -9,11 +9,9 @@ from privmean.fast.errors import InputError, NotCoveredError
 from privmean.fast.noise.privacy import Privacy
 
 MAX_COLUMNS = 512
-MAX_QUERIES = 128
 LEAST_MU = 2.0**-16
 LEAST_SHARE = 2.0**-14
-"""Of a call's μ², for one query. With LEAST_MU it keeps all noise within the sampler's range."""
-_SAMPLER_SHARE, _EPSILON_PER_DRAW, _MOST_DRAWS = 2.0**-9, 2.0**-44, 2**31
+"""Of a call's μ², for one query. With LEAST_MU it keeps every multiplier above 0."""
 _KEY_SHARE = 1 / 8
 _ROUNDED_DOWN = 1 - 2.0**-20
 
@@ -23,36 +21,32 @@ class Grant:
     """Parts of one grant compose to that grant, in any order and however they are chosen."""
 
     mu: float
-    draws: float
-    """How many noise values may be added to totals that differ between two neighbouring tables."""
     key_risk: float
     """The chance allowed for releasing a key that only one unit has."""
 
     def part(self, share: float) -> "Grant":
         share *= _ROUNDED_DOWN
-        return Grant(self.mu * math.sqrt(share), self.draws * share, self.key_risk * share)
+        return Grant(self.mu * math.sqrt(share), self.key_risk * share)
 
-    def check(self, d: int, parts: int = 1) -> None:
-        """Refuse unless this covers a call on d columns, in which a unit has at most so many parts."""
+    def check(self, d: int) -> None:
+        """Refuse unless this covers a call on d columns."""
         if d > MAX_COLUMNS:
             raise InputError(f"the clipped mean takes at most {MAX_COLUMNS} columns, not {d:,}; release them in groups")
-        if self.mu < LEAST_MU or self.draws < most_draws(d, parts):
-            raise NotCoveredError(f"epsilon, or the share of it, is too small for the sampler's precision at d = {d}")
-
-
-def most_draws(d: int, parts: int = 1) -> int:
-    """A bound on the entries of all a call's totals that one unit can change."""
-    return MAX_QUERIES * (d + 2) * max(d + 2, 2 * parts)
+        if self.mu < LEAST_MU:
+            raise NotCoveredError("epsilon, or the share of it, is too small for noise within the sampler's range")
 
 
 @lru_cache(maxsize=64)
-def grant_of(privacy: Privacy, with_keys: bool = False) -> Grant:
-    """Almost the largest grant that implies this total [BW18, Theorem 8]. `with_keys` sets part of δ aside for them."""
+def grant_of(privacy: Privacy, with_keys: bool = False, held_back: float = 0.0) -> Grant:
+    """Almost the largest grant that implies this total [BW18, Theorem 8].
+
+    `with_keys` sets part of δ aside for them, and `held_back` is a share of ε that the noise does not spend.
+    """
     spendable, key_share = privacy.spendable(), _KEY_SHARE * with_keys
-    for_sampler, delta = spendable.epsilon * _SAMPLER_SHARE, spendable.delta * (1 - key_share)
-    mu = _last_true(lambda mu: _delta(mu, spendable.epsilon - for_sampler) <= delta, 32.0)
+    epsilon, delta = spendable.epsilon * (1 - held_back), spendable.delta * (1 - key_share)
+    mu = _last_true(lambda mu: _delta(mu, epsilon) <= delta, 32.0)
     key_risk = spendable.delta * key_share * math.exp(-spendable.epsilon)
-    return Grant(mu * _ROUNDED_DOWN, min(for_sampler / _EPSILON_PER_DRAW, _MOST_DRAWS), key_risk)
+    return Grant(mu * _ROUNDED_DOWN, key_risk)
 
 
 def privacy_of(grant: Grant, total: Privacy) -> Privacy:
@@ -60,7 +54,7 @@ def privacy_of(grant: Grant, total: Privacy) -> Privacy:
     spendable = total.spendable()
     delta = spendable.delta * (1 - _KEY_SHARE)
     saved = _last_true(lambda saved: _delta(grant.mu, spendable.epsilon - saved) <= delta, spendable.epsilon)
-    return Privacy(min(total.epsilon - saved + spendable.epsilon * _SAMPLER_SHARE, total.epsilon), total.delta)
+    return Privacy(total.epsilon - saved, total.delta)
 
 
 def _last_true(holds: Callable[[float], bool], high: float) -> float:

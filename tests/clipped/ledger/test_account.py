@@ -61,14 +61,6 @@ def test_less_than_the_least_share_buys_nothing():
         account.charge(1, 1)
 
 
-def test_the_account_stops_at_the_number_of_queries_that_was_paid_for():
-    account = Account(0.5, open_stream(0))
-    for _ in range(plan.MAX_QUERIES):
-        account.charge(1, 0.001)
-    with pytest.raises(AssertionError, match="budget"):
-        account.charge(1, 0.001)
-
-
 def test_every_noise_value_is_fresh_and_of_the_stated_scale():
     account = Account(0.5, open_stream(0))
     entry = account.charge(4, 0.25)

@@ -89,7 +89,7 @@ def test_the_slack_is_2_to_the_minus_30_and_no_more(budget):
 
 @pytest.mark.parametrize(("neighbours", "with_keys"), [("add-remove", True), ("replace", False)])
 def test_a_call_gets_its_share_of_mu_squared_and_the_budgets_relation(neighbours, with_keys):
-    budget, whole = fast.Budget(2, 1e-6, neighbours), grant_of(Privacy(2, 1e-6), with_keys)
+    budget, whole = fast.Budget(2, 1e-6, neighbours), grant_of(Privacy(2, 1e-6), with_keys, 2**-9)
     assert (budget.grant(0.25), budget.remaining) == (whole.part(0.25), 1)
     release = fast.mean(ROWS, budget=budget, share=0.25, rng=0)
     assert (release.mu, release.neighbours, budget.remaining) == (whole.part(0.25).mu, neighbours, 0.75)
@@ -100,7 +100,7 @@ def test_a_call_gets_its_share_of_mu_squared_and_the_budgets_relation(neighbours
 def test_a_grouped_call_gets_its_share_of_the_key_risk():
     budget = fast.Budget(2, 1e-6)
     release = fast.grouped_mean(ROWS, by=0, person=1, budget=budget, share=0.5, rng=0)
-    part = grant_of(Privacy(2, 1e-6), True).part(0.5)
+    part = grant_of(Privacy(2, 1e-6), True, 2**-9).part(0.5)
     assert (release.mu, release.key_risk, budget.remaining) == (part.mu, part.key_risk, 0.5)
 
 

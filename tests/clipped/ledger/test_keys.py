@@ -11,8 +11,7 @@ from scipy import stats
 from privmean import fast
 from privmean.fast.clipped.ledger.account import SCALE, Account
 from privmean.fast.clipped.ledger.keys import KEY_WEIGHT, MOST_KEYS, discover, threshold
-from privmean.fast.clipped.ledger.plan import LEAST_MU, MAX_QUERIES, most_draws
-from privmean.fast.clipped.ledger.queries import MOST_PARTS
+from privmean.fast.clipped.ledger.plan import LEAST_MU
 from privmean.fast.noise.stream import open_stream
 from privmean.fast.tables.units import as_units
 from privmean.reference.ledger_accountant import key_risk
@@ -42,7 +41,7 @@ def test_a_units_weights_are_the_largest_within_the_sensitivity_that_is_charged(
     units, account = Totals([]), Account(1, open_stream(0))
     assert discover(units, account, 1e-6, MOST_KEYS) == []
     assert ([entry.squared_sensitivity for entry in account.entries], account.unspent) == ([2**40], 0.75)
-    assert len(units.weights) == 64 <= most_draws(1, MOST_PARTS) / MAX_QUERIES
+    assert len(units.weights) == 64
     assert all(k * weight**2 <= 2**40 < k * (weight + 1) ** 2 for k, weight in enumerate(units.weights, start=1))
 
 

@@ -1,14 +1,13 @@
 """The grant is covered at 50 digits and by dp-accounting, and is nearly the largest that is."""
 
 import math
-from dataclasses import replace
 from fractions import Fraction
 
 import dp_accounting
 import pytest
 
 from privmean import fast
-from privmean.fast.clipped.ledger.plan import Grant, grant_of, most_draws, privacy_of
+from privmean.fast.clipped.ledger.plan import Grant, grant_of, privacy_of
 from privmean.fast.noise.privacy import Privacy
 from privmean.reference import clipped, clipped_accountant
 from privmean.reference.accountant import gaussian_delta, mp
@@ -18,7 +17,7 @@ RESERVED = 1 - 2**-12
 
 
 def earned_delta(epsilon, grant):
-    return delta_at(epsilon, mp.mpf(grant.mu), math.ceil(grant.draws), grant.key_risk)
+    return delta_at(epsilon, mp.mpf(grant.mu), risk=grant.key_risk)
 
 
 @pytest.mark.parametrize("with_keys", [False, True])
@@ -27,24 +26,23 @@ def earned_delta(epsilon, grant):
 def test_the_grant_is_the_theorems_and_is_covered(epsilon, delta, with_keys):
     grant, spent, theta = grant_of(Privacy(epsilon, delta), with_keys), min(epsilon, 64) * RESERVED, with_keys / 8
     assert earned_delta(spent + 2**-30, grant) <= delta
-    below, above = (gaussian_delta(spent * (1 - 2**-9), mp.mpf(grant.mu) * (1 + step)) for step in (9e-7, 1e-6))
+    below, above = (gaussian_delta(spent, mp.mpf(grant.mu) * (1 + step)) for step in (9e-7, 1e-6))
     assert below <= (1 - theta) * delta * RESERVED < above
-    assert grant.draws == min(2**35 * spent, 2**31)
     assert grant.key_risk == pytest.approx(theta * delta * RESERVED * math.exp(-spent), rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize(("epsilon", "delta"), [(0.1, 1e-9), (1, 1e-6), (8, 1e-3)])
 def test_dp_accounting_agrees(epsilon, delta):
     assert (
-        0.997 * epsilon < dp_accounting.get_epsilon_gaussian(1 / grant_of(Privacy(epsilon, delta)).mu, delta) < epsilon
+        0.9997 * epsilon < dp_accounting.get_epsilon_gaussian(1 / grant_of(Privacy(epsilon, delta)).mu, delta) < epsilon
     )
 
 
 def test_parts_add_up_to_a_little_less_than_the_whole():
     whole = grant_of(Privacy(1, 1e-6), with_keys=True)
     parts = [whole.part(share) for share in (0.1, 0.2, 0.7 + 2**-30)]
-    sums = [sum(part.mu**2 for part in parts), sum(part.draws for part in parts), sum(part.key_risk for part in parts)]
-    for total, limit in zip(sums, (whole.mu**2, whole.draws, whole.key_risk), strict=True):
+    sums = [sum(part.mu**2 for part in parts), sum(part.key_risk for part in parts)]
+    for total, limit in zip(sums, (whole.mu**2, whole.key_risk), strict=True):
         assert 1 - 1e-6 < total / limit < 1 - 9e-7
 
 
@@ -64,21 +62,25 @@ def test_that_guarantee_is_nearly_the_best(share):
     total = Privacy(2, 1e-6)
     grant = grant_of(total, with_keys=True).part(share)
     best = dp_accounting.get_epsilon_gaussian(1 / grant.mu, 7 / 8 * total.delta * RESERVED)
-    assert privacy_of(grant, total).epsilon == pytest.approx(best + 2 * (2**-12 + 2**-9), abs=1e-5)
+    assert privacy_of(grant, total).epsilon == pytest.approx(best + 2 * 2**-12, abs=1e-5)
 
 
-def test_a_call_pays_for_every_draw_that_a_unit_can_change():
-    assert (most_draws(3), most_draws(1), most_draws(3, 1024)) == (128 * 25, 128 * 9, 128 * 5 * 2048)
-    least = Grant(2.0**-16, most_draws(3), 0)
-    least.check(3)
-    Grant(1, most_draws(1), 0).check(1)
-    for grant, parts in [(replace(least, mu=2.0**-16.01), 1), (replace(least, draws=most_draws(3) - 1), 1), (least, 3)]:
-        with pytest.raises(fast.NotCoveredError, match="too small"):
-            grant.check(3, parts)
+def test_a_grant_too_small_for_the_sampler_is_refused():
+    Grant(2.0**-16, 0).check(512)
+    with pytest.raises(fast.NotCoveredError, match="too small"):
+        Grant(2.0**-16.01, 0).check(1)
+
+
+@pytest.mark.parametrize("neighbours", ["add-remove", "replace"])
+@pytest.mark.parametrize("total", [Privacy(0.001, 1e-60), Privacy(1, 1e-6), Privacy(1000, 0.3)])
+def test_a_budget_still_pays_for_the_sampler_of_a_release_that_may_share_its_file(total, neighbours):
+    grant, spent = fast.Budget(total.epsilon, total.delta, neighbours).grant(1), min(total.epsilon, 64) * RESERVED
+    draws = math.ceil(min(2**35 * spent, 2**31))
+    assert delta_at(spent + 2**-30, mp.mpf(grant.mu), draws, grant.key_risk) <= total.delta
 
 
 def test_a_call_takes_512_columns_and_no_more():
-    grant_of(Privacy(1, 1e-6)).check(512, 1024)
+    grant_of(Privacy(1, 1e-6)).check(512)
     with pytest.raises(fast.InputError, match="512"):
         grant_of(Privacy(1, 1e-6)).check(513)
 

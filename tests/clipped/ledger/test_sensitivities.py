@@ -12,7 +12,6 @@ from numpy.testing import assert_array_equal
 
 from privmean.fast.clipped.ledger import kernels, queries
 from privmean.fast.clipped.ledger.images import TILE
-from privmean.fast.clipped.ledger.plan import MAX_QUERIES, most_draws
 from privmean.fast.clipped.ledger.queries import MOST_PARTS, SUM_GRID, CellCounts, Frame, Window
 from tests.clipped.ledger.twins import (
     fast_total,
@@ -46,7 +45,7 @@ def parts_of(rows):
 
 
 @given(st.data(), st.integers(1, 6), st.booleans())
-def test_no_row_exceeds_a_sensitivity_or_its_number_of_draws(data, d, keep):
+def test_no_row_exceeds_a_sensitivity(data, d, keep):
     row, other, centre, roots = (data.draw(arrays(float, d, elements=cells)) for _ in range(4))
     mixed, reading = data.draw(st.integers(0, d)), unbounded(d, keep, groups=1)
     frame = Frame(np.arange(d), centre, roots, data.draw(arrays(float, (mixed, mixed), elements=cells)))
@@ -57,8 +56,6 @@ def test_no_row_exceeds_a_sensitivity_or_its_number_of_draws(data, d, keep):
     windows = data.draw(st.tuples(*[window] * d))
     for query in [*queries_on(frame, reading), queries.ClippedSum(frame, *weights), CellCounts(windows)]:
         assert max(shares_of_sensitivity(query, parts_of([row]), parts_of([other]), reading)) <= 1
-        changes = fast_total(query, parts_of([row]), reading) != fast_total(query, parts_of([other]), reading)
-        assert changes.sum() <= most_draws(d) / MAX_QUERIES
 
 
 @given(st.data(), st.integers(1, 4), st.integers(1, 9), st.integers(-1, 9), st.floats(0, 1), st.booleans())
@@ -68,7 +65,6 @@ def test_no_person_exceeds_the_sensitivity_of_the_group_sums(data, d, k, cap, la
     shares = shares_of_sensitivity(query, parts_of(rows), parts_of(others), reading)
     target(float(shares[0]))
     assert max(shares) <= 1
-    assert np.count_nonzero(fast_total(query, parts_of(rows), reading)) <= most_draws(d, k) / MAX_QUERIES
 
 
 @pytest.mark.parametrize("d", [1, 2, 3, 8, 15, 63])
