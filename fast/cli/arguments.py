@@ -122,7 +122,13 @@ def _add_format_flags(command: argparse.ArgumentParser) -> None:
     flags.add_argument(
         "--delimiter", type=partial(_checked, checked_delimiter), metavar="CHAR", help="one character, or tab, or space"
     )
-    flags.add_argument("--multiline", type=_yes_or_no, metavar="yes|no", help="whether a quoted cell may span lines")
+    flags.add_argument(
+        "--multiline",
+        type=_multiline,
+        metavar="yes|no|never",
+        help="whether a quoted cell may span lines; with no, it still may in a file that is properly quoted throughout",
+    )
+    flags.add_argument("--newline", choices=("lf", "cr"), help="what ends a line; lf covers Windows files too")
     flags.add_argument("--decimal", choices=(".", ","), metavar=".|,", help="the decimal mark")
     flags.add_argument("--header-row", type=_count, metavar="N", help="the row with the names, from 1; 0 for none")
     flags.add_argument("--sheet", metavar="NAME", help="the sheet of a spreadsheet")
@@ -166,7 +172,7 @@ def _checked(check: Callable[[str], str], text: str) -> str:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
-def _yes_or_no(text: str) -> bool:
-    if text not in ("yes", "no"):
-        raise argparse.ArgumentTypeError(f"{text!r} is not yes or no")
-    return text == "yes"
+def _multiline(text: str) -> bool | str:
+    if text not in ("yes", "no", "never"):
+        raise argparse.ArgumentTypeError(f"{text!r} is not yes or no, or never")
+    return text if text == "never" else text == "yes"

@@ -15,6 +15,7 @@ from privmean.fast.tables.formats.header import SAMPLE_ROWS, find_named_header, 
 from privmean.fast.tables.formats.limits import MOST_COLUMNS, LineTooLongError
 from privmean.fast.tables.formats.listener import Listener
 from privmean.fast.tables.formats.options import File
+from privmean.fast.tables.formats.quoting import Quotes, quotes_in
 from privmean.fast.tables.formats.records import Records, records_in
 from privmean.fast.tables.formats.spelling import is_number
 from privmean.fast.tables.formats.stored import Stored
@@ -29,13 +30,17 @@ ARROW_FROM_BYTES = 2**18
 
 class DelimitedGrid(Grid):
     def __init__(self, stored: Stored, file: File, wanted: Wanted, listener: Listener) -> None:
-        self._text = text = Text(stored, file.encoding, file.header_row != 0, listener)
+        self._text = text = Text(stored, file, file.header_row, listener)
         names = [] if file.header_row == 0 else [str(name) for name in wanted.named]
         self._delimiter = file.delimiter or _guess_delimiter(_first_lines(text.blocks()), names)
-        self._multiline = file.multiline
-        if self._multiline is None:
-            self._multiline = _has_multiline_cells(text.blocks_while_any(b'"'), self._delimiter)
-        self.settled = {"encoding": text.encoding, "delimiter": self._delimiter, "multiline": self._multiline}
+        self.settled = text.settled | {"delimiter": self._delimiter}
+        if file.multiline is None:
+            self._multiline, self.settled["multiline"] = _guess_multiline(text, self._delimiter, listener)
+        elif file.multiline is False:
+            # No cell is expected to span lines. But if the writer quotes, one that does must not become many rows.
+            self._multiline = quotes_in(text.blocks(), self._delimiter) is Quotes.ACROSS_LINES
+        else:
+            self._multiline = file.multiline is True
 
     def top(self) -> list[list[str]]:
         return _first_rows(self._records())
@@ -51,7 +56,7 @@ class DelimitedGrid(Grid):
             yield partial(_cells, records, layout)
 
     def _records(self, blocks: Iterable[bytes] | None = None) -> Iterator[Records]:
-        return records_in(blocks or self._text.blocks(), self._delimiter, bool(self._multiline))
+        return records_in(blocks or self._text.blocks(), self._delimiter, self._multiline)
 
 
 def _cells(records: Records, layout: Layout) -> Cells:
@@ -68,7 +73,7 @@ def _cells(records: Records, layout: Layout) -> Cells:
         is_ragged[index], is_empty[index] = state = row_state(row, layout)
         if not any(state):
             others.append([row[position] for position in layout.positions])
-        elif state[1] and len(row) <= 1 < layout.width:
+        elif layout.width > 1 and records.is_blank(index):
             is_row[index] = False
     columns = [[row[k] for row in others] for k in range(len(layout.positions))]
     regular = np.flatnonzero(is_row & ~is_ragged & ~is_empty)
@@ -85,7 +90,7 @@ def _plain_records(records: Records, is_row: Bools, layout: Layout) -> tuple[Boo
     """The records to leave to Arrow, and their width, or 0 for none."""
     fits = is_row & (layout.width <= records.widths) & (records.widths <= 2 * MOST_COLUMNS)
     if layout.is_exact:
-        fits &= records.filled <= layout.width
+        fits &= (records.filled <= layout.width) | (records.widths <= layout.width + layout.unnamed)
     if len(records.data) < ARROW_FROM_BYTES or not fits.any():
         return np.zeros_like(fits), 0
     width = int(np.bincount(records.widths[fits]).argmax())
@@ -108,6 +113,33 @@ def _first_rows(batches: Iterable[Records]) -> list[list[str]]:
                 return
 
     return list(islice(rows(), SAMPLE_ROWS))
+
+
+def _guess_multiline(text: Text, delimiter: str, listener: Listener) -> tuple[bool, bool | str]:
+    """Whether to let cells span lines now, and the option to advise."""
+    quotes = quotes_in(text.blocks(), delimiter)
+    if quotes is Quotes.WITHIN_LINES:
+        return False, False
+    if quotes is Quotes.STRAY:
+        if _has_multiline_cells(text.blocks_while_any(b'"'), delimiter):
+            return True, True
+        listener.note("the file has stray quotes, so each line is a row: the guarantee needs cells with no line break")
+        return False, "never"
+    batches = records_in(text.blocks_while_any(b'"'), delimiter, multiline=True)
+    odd = (records.lines(index) for records in batches for index in np.flatnonzero(records.widths == 0).tolist())
+    if not all(_look_like_rows(lines, delimiter) for lines in odd if len(lines) > 1):
+        return True, True
+    listener.note(
+        "quotes join lines that look like rows of their own, and these were read as rows, as with --multiline never; "
+        "if the program that wrote the file quotes its cells, --multiline yes is right"
+    )
+    return False, True
+
+
+def _look_like_rows(lines: list[str], delimiter: str) -> bool:
+    """Whether all have numbers, and in the same places, as the lines of an address or a comment do not."""
+    first, *others = ([is_number(cell.strip('"')) for cell in line.split(delimiter)] for line in lines)
+    return any(first) and all(other == first for other in others)
 
 
 def _has_multiline_cells(blocks: Iterable[bytes], delimiter: str) -> bool:

@@ -16,12 +16,17 @@ from privmean.fast.tables.formats.spelling import KEY_PADDING, MISSING_WORDS, pa
 
 @dataclass(frozen=True)
 class Layout:
-    """Data follows the first `skipped` rows. A row has `width` cells, or at least that many if it is not exact."""
+    """Data follows the first `skipped` rows. A row has `width` cells, or at least that many if it is not exact.
+
+    It may also fill the `unnamed` columns with which the header ends. `by` says which of the positions name groups.
+    """
 
     skipped: int
     width: int
     is_exact: bool
     positions: Sequence[int]
+    unnamed: int = 0
+    by: range = range(0)
 
 
 class Cells(NamedTuple):
@@ -119,8 +124,8 @@ class Parsed:
 
 def row_state(row: Sequence[str], layout: Layout) -> tuple[bool, bool]:
     """Whether a row is ragged, and whether it is empty. Too few or too many cells may be in the wrong columns."""
-    is_ragged = len(row) < layout.width or (layout.is_exact and any(map(str.strip, row[layout.width :])))
-    return is_ragged, not any(map(str.strip, row))
+    is_long = len(row) > layout.width + layout.unnamed and any(map(str.strip, row[layout.width :]))
+    return len(row) < layout.width or (layout.is_exact and is_long), not any(map(str.strip, row))
 
 
 def parse_cells(cells: Cells, by: int, people: int, decimal: str, missing: Sequence[str]) -> Parsed:

@@ -30,9 +30,7 @@ def header_of(grid: Grid, header_row: int | None, wanted: Wanted) -> tuple[int, 
         cells = grid.row(header_row)
         if not any(map(str.strip, cells)):
             raise InputError(f"row {header_row} is empty or beyond the end, so it cannot be the header")
-        while not cells[-1].strip():
-            cells.pop()
-        check_columns(len(cells))
+        check_columns(named_width(cells))
         return header_row, cells
     if not wanted.values:
         check_columns(width := usual_width([row for row in grid.top() if any(row)]))
@@ -41,6 +39,11 @@ def header_of(grid: Grid, header_row: int | None, wanted: Wanted) -> tuple[int, 
     else:
         width = max(map(_number_of, wanted.named))
     return 0, [str(position + 1) for position in range(width)]
+
+
+def named_width(cells: Sequence[str]) -> int:
+    """The number of columns up to the last that has a name."""
+    return max(position for position, cell in enumerate(cells, start=1) if cell.strip())
 
 
 def header_names(cells: Sequence[str]) -> list[str]:

@@ -12,6 +12,8 @@ from privmean.fast.tables.formats.listener import Listener
 from privmean.fast.tables.source import Batch, Request
 from privmean.fast.tables.table import block_rows
 
+_BYTES_OF_TEXT = {pa.string(): pa.binary(), pa.large_string(): pa.large_binary(), pa.string_view(): pa.binary_view()}
+
 
 class IpcSource(ArrowFileSource):
     def __init__(self, stored: Path | bytes, listener: Listener) -> None:
@@ -24,8 +26,9 @@ class IpcSource(ArrowFileSource):
         step = block_rows(len(used))
         with self._opened(used) as (_, batches):
             for batch in batches:
-                # Arrow follows a damaged file's offsets out of its buffers unless they are checked.
-                batch.validate(full=True)
+                batch.validate()
+                for column in batch.columns:
+                    _check_offsets(column)
                 for first in range(start, len(batch), step):
                     rows = batch.slice(first, step)
                     yield self.batch_of(request, dict(zip(rows.schema.names, rows.columns, strict=True)))
@@ -47,3 +50,20 @@ class IpcSource(ArrowFileSource):
             else:
                 reader = pa.ipc.open_stream(file, options=options)
                 yield reader.schema, iter(reader)
+
+
+def _check_offsets(array: Any) -> None:
+    """Arrow follows a damaged file's offsets out of its buffers unless they are checked.
+
+    Its full check also refuses cells that writers let through, such as bad UTF-8, so it is shown only their bytes.
+    """
+    kind = array.type
+    if isinstance(kind, pa.BaseExtensionType):
+        _check_offsets(array.storage)
+    elif pa.types.is_dictionary(kind):
+        _check_offsets(array.dictionary)
+        pa.DictionaryArray.from_arrays(array.indices, pa.nulls(len(array.dictionary))).validate(full=True)
+    elif pa.types.is_decimal(kind) or pa.types.is_temporal(kind):
+        array.view(pa.binary(kind.byte_width)).validate(full=True)
+    else:
+        array.view(_BYTES_OF_TEXT.get(kind, kind)).validate(full=True)

@@ -33,8 +33,8 @@ class JsonGrid(Grid):
     ragged_note = "no JSON object, or a damaged one, in {rows}"
 
     def __init__(self, stored: Stored, file: File, wanted: Wanted, listener: Listener) -> None:
-        self._text = Text(stored, file.encoding, False, listener)
-        self.settled = {"encoding": self._text.encoding}
+        self._text = Text(stored, file, 0, listener)
+        self.settled = self._text.settled
         names = dict.fromkeys(map(str, wanted.named) if wanted.values else ())
         if not wanted.values:
             for _, row in self._objects():

@@ -8,6 +8,9 @@ MOST_EXPANSION = 250
 # Up to this size, a file may have been compressed by any factor.
 FREE_EXPANSION = 2**24
 MOST_PADDED_CELLS = 2**31
+# Some programs write more rows than Excel's 2^20.
+MOST_SHEET_ROWS = 2**22
+MOST_MERGED_CELLS = 2**24
 
 
 class LineTooLongError(InputError):
@@ -24,6 +27,16 @@ def check_columns(count: int) -> None:
             f"the file has more columns than the limit of {MOST_COLUMNS:,}: "
             "if each column is one record, transpose the table; otherwise save the columns that you need"
         )
+
+
+def check_sheet_rows(count: int) -> None:
+    if count > MOST_SHEET_ROWS:
+        raise InputError(f"the sheet has more rows than the limit of {MOST_SHEET_ROWS:,}: save it as CSV")
+
+
+def check_merged_cells(count: int) -> None:
+    if count > MOST_MERGED_CELLS:
+        raise InputError(f"the sheet has more merged cells than the limit of {MOST_MERGED_CELLS:,}: save it unmerged")
 
 
 def check_expansion(name: str, stored: int, expanded: int) -> None:

@@ -11,9 +11,9 @@ from privmean.fast.tables.source import Source, Wanted
 
 _GRID_OPTIONS = {"decimal", "header_row", "skip_rows", "rows", "missing"}
 _KINDS: dict[str, tuple[str, set[str]]] = {
-    "text": ("a text file", _GRID_OPTIONS | {"encoding", "delimiter", "multiline"}),
+    "text": ("a text file", _GRID_OPTIONS | {"encoding", "delimiter", "multiline", "newline"}),
     "workbook": ("a spreadsheet", _GRID_OPTIONS | {"sheet"}),
-    "jsonl": ("JSON Lines", {"encoding", "rows", "missing"}),
+    "jsonl": ("JSON Lines", {"encoding", "newline", "rows", "missing"}),
     "parquet": ("Parquet", set()),
     "ipc": ("an Arrow file", set()),
     "npy": ("a .npy file", set()),

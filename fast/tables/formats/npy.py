@@ -1,7 +1,6 @@
 """.npy files, which are streamed and so may be larger than memory. Pickled objects are never loaded."""
 
 import io
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,11 +21,10 @@ class NpySource(FileSource, ArraySource):
     def __init__(self, stored: Path | bytes, wanted: Wanted, listener: Listener) -> None:
         array: NDArray[Any]
         try:
-            with warnings.catch_warnings(action="ignore"):
-                if isinstance(stored, Path):
-                    array = np.lib.format.open_memmap(stored, mode="r")
-                else:
-                    array = np.lib.format.read_array(io.BytesIO(stored))
+            if isinstance(stored, Path):
+                array = np.lib.format.open_memmap(stored, mode="r")
+            else:
+                array = np.lib.format.read_array(io.BytesIO(stored))
         except Exception as error:  # NumPy passes on whatever Python's parser makes of the header.
             raise InputError("the .npy file is cut short, damaged, or holds Python objects, not numbers") from error
         super().__init__(array)

@@ -1,5 +1,6 @@
 """What the user has said about a file."""
 
+import codecs
 import csv
 import io
 import os
@@ -7,12 +8,19 @@ import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 from privmean.fast.errors import InputError, InputTypeError
 
 _DELIMITER_NAMES = {"tab": "\t", "space": " "}
 _LEAST = {"header_row": 0, "skip_rows": 0, "rows": 1}
+_CHOICES: dict[str, tuple[object, ...]] = {
+    "decimal": (".", ","),
+    "multiline": (True, False, "never"),
+    "newline": ("lf", "cr"),
+}
+# Python's codecs for other things than files. In them, a cell could spell any delimiter or quote.
+_NOT_FOR_FILES = ("unicode-escape", "raw-unicode-escape", "punycode", "idna")
 
 
 @dataclass(frozen=True)
@@ -27,7 +35,8 @@ class File:
     _: KW_ONLY
     encoding: str | None = None
     delimiter: str | None = None
-    multiline: bool | None = None
+    multiline: bool | Literal["never"] | None = None
+    newline: str | None = None
     sheet: str | None = None
     decimal: str | None = None
     header_row: int | None = None
@@ -36,14 +45,15 @@ class File:
     missing: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
-        types: dict[str, Any] = {"path": str | os.PathLike, "multiline": bool, "missing": object}
+        types: dict[str, Any] = {"path": str | os.PathLike, "multiline": bool | str, "missing": object}
         for name, value in ({"path": self.path} | given_options(self)).items():
             if not isinstance(value, Integral if name in _LEAST else types.get(name, str)):
                 raise InputTypeError(f"{name} cannot be a {type(value).__name__}")
             if name in _LEAST and getattr(self, name) < _LEAST[name]:
                 raise InputError(f"{name} must be at least {_LEAST[name]}")
-        if self.decimal not in (None, ".", ","):
-            raise InputError("decimal must be '.' or ','")
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                raise InputError(f"{name} must be {' or '.join(map(repr, choices))}")
         if self.encoding is not None:
             checked_encoding(self.encoding)
         if self.delimiter is not None:
@@ -62,6 +72,8 @@ def given_options(file: File) -> dict[str, object]:
 
 def checked_encoding(name: str) -> str:
     try:
+        if codecs.lookup(name).name in _NOT_FOR_FILES:
+            raise LookupError
         io.TextIOWrapper(io.BytesIO(), name)
         b"\xff\xfe\0\0".decode(name, "replace")
     except (LookupError, ValueError):

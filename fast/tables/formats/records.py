@@ -3,7 +3,6 @@
 Where quotes cannot span lines, a record is a line, and what is found about it depends on that line alone.
 """
 
-import csv
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 from privmean.fast.numerics.arrays import Ints
 from privmean.fast.numerics.jit import kernel
 from privmean.fast.tables.formats.limits import LONGEST_LINE, LineTooLongError
+from privmean.fast.tables.formats.quoting import cells_of
 
 _FEED, _RETURN, _SPACE, _QUOTE = b'\n\r "'
 _AT_START, _UNQUOTED, _QUOTED, _AFTER_QUOTE = range(4)
@@ -39,20 +39,20 @@ class Records:
 
     def lines(self, index: int) -> list[str]:
         text = self.data[self.edges[index] : self.edges[index + 1] - 1].decode()
-        return [line.removeprefix("\ufeff").strip("\r").replace("\r", "\ufffd") for line in text.split("\n")]
+        return [line.lstrip("\ufeff").strip("\r").replace("\r", "\ufffd") for line in text.split("\n")]
 
     def row(self, index: int) -> list[str]:
-        """The cells, by the standard library. The record is parsed alone, so a stray quote reaches no other."""
-        *first, last = self.lines(index)
-        if not first and '"' not in last and self.delimiter != " ":
-            return last.split(self.delimiter)
-        lines = [*(f"{line}\n" for line in first), last]
-        return next(csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True))
+        """The record is parsed alone, so a stray quote reaches no other."""
+        return cells_of("\n".join(self.lines(index)), self.delimiter)
+
+    def is_blank(self, index: int) -> bool:
+        """Whether the record is nothing but white space, with no delimiter to show that it has cells."""
+        text = "".join(self.lines(index))
+        return not text.strip() and self.delimiter not in text
 
 
 def records_in(blocks: Iterable[bytes], delimiter: str, multiline: bool) -> Iterator[Records]:
     """The whole records of each block of UTF-8."""
-    csv.field_size_limit(max(csv.field_size_limit(), 2 * LONGEST_LINE))
     mark, rest, number = delimiter.encode(), b"", 1
     for block in chain(blocks, [None]):
         data = rest + block if block is not None else rest and rest.removesuffix(b"\n") + b"\n"

@@ -1,9 +1,10 @@
 """Stata, SPSS and SAS files, through pyreadstat, which gives NaN for each of their missing-value codes."""
 
+import codecs
 import io
 import re
-import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 from privmean.fast.errors import InputError
 from privmean.fast.tables.cells import Column, to_floats
 from privmean.fast.tables.columns import Field, Kind
+from privmean.fast.tables.formats.encodings import BAD_BYTES
 from privmean.fast.tables.formats.listener import Listener
 from privmean.fast.tables.formats.named import FileSource
 from privmean.fast.tables.formats.stored import Stored
@@ -21,6 +23,9 @@ from privmean.fast.tables.table import Table
 
 # pyreadstat starts from the top for each batch of a compressed file, so batches are large.
 _CELLS_PER_BATCH = 2**22
+# Every byte is a character of this encoding, so with it pyreadstat hands over any text as it is stored.
+_RAW = "ISO-8859-1"
+_STATA_IN_UTF8 = rb"<stata_dta><header><release>(?!117)"
 
 
 class _Time(NamedTuple):
@@ -71,15 +76,25 @@ class StatisticsSource(FileSource, StreamedSource):
             if time and time.kind in (Kind.DATE, Kind.MOMENT):
                 self._times[position] = time
         self.fields = fields
+        is_old_stata = stored.kind == "dta" and not re.match(_STATA_IN_UTF8, stored.read(64))
+        self._encoding = encoding or meta.file_encoding or ("cp1252" if is_old_stata else "utf-8")
+        self._raw_names = {} if stored.kind == "por" else self._names_of_raw_columns(meta)
 
     def batches(self, request: Request, start: int = 0) -> Iterator[Batch]:
-        names = {k: self.fields[k].label for k in request.values + request.keys}
-        step = _CELLS_PER_BATCH // len(names)
+        used = request.values + request.keys
+        numeric = {k: self.fields[k].label for k in used if self.fields[k].kind is not Kind.TEXT}
+        step = _CELLS_PER_BATCH // len(set(used))
         for first in count(start, step):
-            cells = self._read(usecols=list(names.values()), row_offset=first, row_limit=step)[0]
-            values = [to_floats(list(cells[names[k]])) for k in request.values]
-            yield Batch(values, [self._keys(k, list(cells[names[k]])) for k in request.keys])
-            if len(values[0]) < step:
+            # No number can fail, so it is here that a damaged file is refused.
+            numbers = self._read(usecols=list(numeric.values()), row_offset=first, row_limit=step)[0]
+            values = [to_floats(list(numbers[numeric[k]])) for k in request.values]
+            rows = range(first, first + len(values[0]))
+            keys = [
+                self._keys(k, list(numbers[numeric[k]])) if k in numeric else self._texts(k, rows, k in request.person)
+                for k in request.keys
+            ]
+            yield Batch(values, keys)
+            if len(rows) < step:
                 return
 
     def numbers(self, request: Request) -> Table:
@@ -87,8 +102,6 @@ class StatisticsSource(FileSource, StreamedSource):
 
     def _keys(self, position: int, cells: list[object]) -> Column:
         kind = self.fields[position].kind
-        if kind is Kind.TEXT:
-            return [cell or None for cell in cells]
         if kind is not Kind.DURATION and position not in self._times:
             return cells
         time = self._times.get(position, _Time("", kind))
@@ -98,15 +111,41 @@ class StatisticsSource(FileSource, StreamedSource):
         moments = np.datetime64(time.origin, "us") + spans
         return spans if kind is Kind.DURATION else moments.astype("M8[D]" if kind is Kind.DATE else "M8[us]")
 
+    def _names_of_raw_columns(self, meta: Any) -> dict[int, str]:
+        """The columns whose text Python can decode. Stata's long strings have no width, and never come raw."""
+        with suppress(LookupError, InputError):
+            codecs.lookup(self._encoding)
+            names = zip(meta.column_names, self._read(metadataonly=True, encoding=_RAW)[1].column_names, strict=True)
+            return {k: raw for k, (name, raw) in enumerate(names) if meta.variable_storage_width[name]}
+        return {}
+
+    def _texts(self, position: int, rows: range, is_person: bool) -> list[str | None]:
+        """pyreadstat would stop at the first byte that is not of the encoding."""
+        if position not in self._raw_names:
+            return self._cells(self.fields[position].label, rows)
+        cells = self._cells(self._raw_names[position], rows, encoding=_RAW)
+        decoder = codecs.getincrementaldecoder(self._encoding)
+        # A column's width may have cut a key's last character in half. An identifier keeps every byte.
+        texts = {cell: decoder(BAD_BYTES).decode(cell.encode(_RAW), is_person) for cell in set(cells) if cell}
+        return [texts[cell] or None if cell else None for cell in cells]
+
+    def _cells(self, name: object, rows: range, **options: object) -> list[str | None]:
+        """Where a cell stops pyreadstat all the same, it is found by halving the rows, and is missing."""
+        try:
+            cells = self._read(usecols=[name], row_offset=rows.start, row_limit=len(rows) or 1, **options)[0][name]
+            return [cell or None for cell in cells]
+        except InputError:
+            if len(rows) <= 1:
+                return [None] * len(rows)
+        half = len(rows) // 2
+        return self._cells(name, rows[:half], **options) + self._cells(name, rows[half:], **options)
+
     def _read(self, **options: object) -> Any:
         """pyreadstat's own conversion of dates is off, since one that is out of range would raise."""
         file = io.BytesIO(self._stored) if isinstance(self._stored, bytes) else str(self._stored)
         try:
-            with warnings.catch_warnings(action="ignore"):
-                return self._reader(
-                    file, output_format="dict", disable_datetime_conversion=True, **self._options, **options
-                )
+            return self._reader(file, output_format="dict", disable_datetime_conversion=True, **self._options | options)
         except MemoryError:
             raise
         except Exception:  # Its errors have no common class, and may quote cells.
-            raise InputError(f"{self._name} is cut short or damaged, or its text needs another --encoding") from None
+            raise InputError(f"{self._name} is cut short or damaged, or its names need another --encoding") from None

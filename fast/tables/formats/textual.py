@@ -13,7 +13,7 @@ from privmean.fast.numerics.arrays import Bools
 from privmean.fast.tables.cells import to_rows
 from privmean.fast.tables.columns import Field, Kind, position_in, quoted
 from privmean.fast.tables.formats.grid import Cells, Grid, Layout, Parsed, parse_cells
-from privmean.fast.tables.formats.header import header_names, header_of
+from privmean.fast.tables.formats.header import header_names, header_of, named_width
 from privmean.fast.tables.formats.limits import MOST_PADDED_CELLS
 from privmean.fast.tables.formats.listener import Listener, counted
 from privmean.fast.tables.formats.named import FileSource
@@ -40,7 +40,8 @@ class GridSource(FileSource, StreamedSource):
         self._header_row, self._header = (0, grid.names) if grid.names else header_of(grid, file.header_row, wanted)
         if not grid.names:
             self._settled["header_row"] = self._header_row
-        self.fields = [Field(name, Kind.UNDECLARED, "text") for name in grid.names or header_names(self._header)]
+        names = grid.names or header_names(self._header[: named_width(self._header)])
+        self.fields = [Field(name, Kind.UNDECLARED, "text") for name in names]
         self._decimal = file.decimal or grid.decimal
         self._strays: dict[str, Rows] = {}
         self._surveyed: deque[Parsed] = deque()
@@ -55,7 +56,21 @@ class GridSource(FileSource, StreamedSource):
         request, declared = super().choose(wanted)
         if (self._file.rows or 0) * len(request.values) > MOST_PADDED_CELLS:
             raise InputError(f"--rows asks for more cells than the limit of {MOST_PADDED_CELLS:,}")
+        if wanted.may_lose_rows and self._file.skip_rows:
+            self._check_skipped_rows(request, self._header_row + self._file.skip_rows)
         return request, declared
+
+    def _check_skipped_rows(self, request: Request, last: int) -> None:
+        """Were they data, removing a unit among them would have another unit's rows skipped in their place."""
+        for batch in self._parsed(Request(request.values), skip_rows=0):
+            is_skipped = batch.row_numbers[batch.is_regular] <= last
+            if any(np.isfinite(column[is_skipped]).any() for column in batch.values):
+                raise InputError(
+                    "with people, groups or add-remove neighbours, --skip-rows can leave out only rows that hold no "
+                    "numbers, such as units: delete other rows from the file instead"
+                )
+            if len(batch) and batch.row_numbers[-1] >= last:
+                return
 
     def default_values(self, others: Sequence[int]) -> Sequence[int]:
         """Reads the whole file. Unless groups or people are wanted, its numbers are kept for the table that follows."""
@@ -111,11 +126,13 @@ class GridSource(FileSource, StreamedSource):
         for first in range(0, padding, block_rows(d)):
             yield _empty_rows(min(block_rows(d), padding - first), d)
 
-    def _parsed(self, request: Request) -> Iterator[Parsed]:
+    def _parsed(self, request: Request, skip_rows: int | None = None) -> Iterator[Parsed]:
         # Without a header, only the columns that were asked for tell how wide a row must be.
         is_exact = bool(self._header_row or not self._wanted.values)
-        skipped = self._header_row + (self._file.skip_rows or 0)
-        layout = Layout(skipped, len(self.fields), is_exact, request.values + request.keys)
+        skipped = self._header_row + ((self._file.skip_rows or 0) if skip_rows is None else skip_rows)
+        unnamed, d = len(self._header) - len(self.fields), len(request.values)
+        by = range(d, d + len(request.by))
+        layout = Layout(skipped, len(self.fields), is_exact, request.values + request.keys, unnamed, by)
         if self._decimal is None:
             jobs = self._grid.batches(replace(layout, positions=request.values), only_marked=True)
             cells = chain.from_iterable(_marked_cells(job()) for job in jobs)
@@ -162,14 +179,17 @@ class GridSource(FileSource, StreamedSource):
         listener, settled = self.listener, self._settled
         beyond.note("left out {rows}, beyond --rows", listener)
         if not self._strays and not self._grid.names:
+            remedy = "--skip-rows and --rows leave out the first and last rows"
+            if self._wanted.may_lose_rows:
+                remedy = "delete from the file any that are not data"
             for reason, rows in survey.strays(range(len(request.values))).items():
-                remedy = "--skip-rows and --rows leave out the first and last rows"
                 rows.note(f"{reason}, but counted toward n: {{rows}}; {remedy}", listener)
         survey.ragged.note(self._grid.ragged_note, listener)
         survey.note_missing_cells([str(self.fields[k].label) for k in request.values], listener)
         if padding:
             listener.note(f"added {counted(padding, 'missing row')} to reach --rows")
-        if span.first and self._strays:
+        # Where n is private, a row of units does no harm, and skipping a row that only looks like one would.
+        if span.first and self._strays and not self._wanted.may_lose_rows:
             settled["skip_rows"] = survey.all.first - self._header_row - 1
         is_cut = span.stop < span.seen or not self._grid.stores_every_row
         if span.stop and is_cut and not self._wanted.may_lose_rows:

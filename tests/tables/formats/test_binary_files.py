@@ -3,15 +3,22 @@
 import datetime
 import gzip
 import importlib.metadata
+import re
+import zipfile
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from privmean.fast.errors import InputError
-from tests.tables.formats.files import read
+from privmean.fast.tables.formats import xlsx
+from privmean.fast.tables.units import as_units
+from tests.tables.formats.files import groups_in, read
+from tests.tables.formats.fuzz import with_member_changed
+from tests.tables.passes import rows_of
 
 ROWS = [[34, 1.234], [45, np.nan], [29, 1e-7]]
 
@@ -56,6 +63,57 @@ def test_no_cell_of_a_sheet_changes_another_row(tmp_path, cell, style):
     assert rows.shape == (2, 1)
     assert rows[0] == 1
     assert "guessed" not in notes
+
+
+def test_a_cell_that_is_merged_down_belongs_to_each_of_its_rows(tmp_path):
+    frame = pd.DataFrame({"id": np.repeat(range(50), 2), "visit": [1, 2] * 50, "pay": [100, 200] * 50})
+    frame.set_index(["id", "visit"]).to_excel(path := tmp_path / "x.xlsx")
+    assert rows_of(as_units(path, columns="pay", person="id").means()).tolist() == [[150]] * 50
+    assert_array_equal(read(path)[1], frame)
+
+
+def test_keys_are_as_the_sheet_shows_them_and_identifiers_as_it_stores_them(tmp_path):
+    day = datetime.datetime(2024, 3, 1)
+    cells = {
+        "2024-03-01": (day, "dd/mm/yy"),
+        "2024-03-01 09:30:00": (day.replace(hour=9, minute=30), "yyyy-mm-dd h:mm"),
+        "02134": (2134, "00000"),
+        "2134": (2134, "General"),
+        "02134-0001": (21340001, "00000\\-0000"),
+        "1234567": (1234567, "[$-409]00000"),
+        "1.5": (1.5, "000"),
+        "#REF!": ("#REF!", "General"),
+    }
+    book = openpyxl.Workbook()
+    book.active.append(["x", "k"])
+    for x, (cell, shown) in enumerate(cells.values()):
+        book.active.append([x, cell])
+        book.active.cell(x + 2, 2).number_format = shown
+    book.save(path := tmp_path / "x.xlsx")
+    assert groups_in(path, "x", "k") == {key: [x] for x, key in enumerate(cells)}
+    assert sorted(rows_of(as_units(path, columns="x", person="k").means()).ravel()) == [0, 1, 2.5, 4, 5, 6]
+
+
+def test_a_workbook_as_other_programs_store_it(tmp_path):
+    """With shared strings in runs, the calendar of 1904, prefixes in its XML, and no addresses."""
+    book = openpyxl.Workbook()
+    book.epoch, book.active["A1"] = CALENDAR_MAC_1904, datetime.date(2000, 1, 1)
+    book.save(path := tmp_path / "x.xlsx")
+    rows = (
+        '<row><c t="s"><v>0</v></c><c t="str"><f>A</f><v>k</v></c></row><row><c><v>7</v></c><c s="1"><v>1</v></c></row>'
+    )
+    sheet = re.sub("<(/?)", r"<\1x:", f'<worksheet xmlns:x="x"><sheetData>{rows}</sheetData></worksheet>')
+    path.write_bytes(with_member_changed(path.read_bytes(), "xl/worksheets/sheet1.xml", lambda _: sheet))
+    with zipfile.ZipFile(path, "a") as archive:
+        strings = "<sst><si><r><t>p</t></r><r><t>ay</t></r><rPh><t>pei</t></rPh></si></sst>"
+        archive.writestr("xl/sharedStrings.xml", strings.encode("utf-16"))
+    assert groups_in(path, "pay", "k") == {"1904-01-02": [7]}
+
+
+def test_a_character_that_xml_forbids_spoils_no_other_cell(tmp_path, monkeypatch):
+    monkeypatch.setattr(xlsx, "_BLOCK_BYTES", 7)
+    path = save_workbook(tmp_path / "x.xlsx", one=[["x", "k"], *[[1, "\uffffé\ud800"]] * 9])
+    assert groups_in(path, "x", "k") == {"_xFFFF_é_xD800_": [1] * 9}
 
 
 def test_parquet_columns_go_by_type(tmp_path):

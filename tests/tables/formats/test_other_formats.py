@@ -3,6 +3,7 @@
 import datetime as dt
 import gzip
 import sys
+import warnings
 
 import numpy as np
 import openpyxl
@@ -44,6 +45,17 @@ WRITERS = {
     "x.por": pyreadstat.write_por,
     "x.xpt": pyreadstat.write_xport,
 }
+
+
+@pytest.mark.parametrize("name", ["x.xlsx", "x.npy", "x.dta"])
+def test_no_reader_touches_the_filters_of_warnings(tmp_path, name, monkeypatch):
+    """They are the whole process's, so two threads that each restored them could leave them changed."""
+    savers = {"x.xlsx": pd.DataFrame.to_excel, "x.npy": lambda _, path: np.save(path, ROWS)} | WRITERS
+    savers[name](FRAME, path := tmp_path / name)
+    read(path)  # Importing a library may touch them.
+    with monkeypatch.context() as patch:
+        patch.delattr(warnings, "catch_warnings")
+        assert_array_equal(read(path)[1], ROWS)
 
 
 @pytest.mark.parametrize("name", WRITERS)
@@ -151,9 +163,9 @@ def test_where_rows_may_be_removed_their_number_is_not_fixed(tmp_path):
         as_units(File(path, rows=1), person="x")
 
 
-@pytest.mark.parametrize("rows", [None, 2000])
-def test_a_blank_row_counts_toward_a_public_n_under_a_budget(tmp_path, rows):
-    pd.DataFrame({"pay": [5] * 7 + [NAN] + [5] * 1992}).to_excel(path := tmp_path / "x.xlsx", index=False)
+@pytest.mark.parametrize(("blank", "rows"), [(7, None), (1999, None), (1999, 2000)])
+def test_a_blank_row_counts_toward_a_public_n_under_a_budget(tmp_path, blank, rows):
+    pd.DataFrame({"pay": np.insert([5.0] * 1999, blank, NAN)}).to_excel(path := tmp_path / "x.xlsx", index=False)
     budget = fast.Budget(1, 1e-6, "replace")
     assert fast.mean(File(path, rows=rows), columns="pay", budget=budget, share=1).n == 2000
 
@@ -183,7 +195,16 @@ def test_without_a_header_columns_have_names_from_1_and_positions_from_0(tmp_pat
 
 @pytest.mark.parametrize(
     "options",
-    [{"rows": 0}, {"header_row": -1}, {"header_row": "1"}, {"multiline": "no"}, {"decimal": ";"}, {"encoding": "hex"}],
+    [
+        {"rows": 0},
+        {"header_row": -1},
+        {"header_row": "1"},
+        {"multiline": "no"},
+        {"decimal": ";"},
+        {"encoding": "hex"},
+        {"newline": "\n"},
+        {"encoding": "unicode_escape"},
+    ],
 )
 def test_bad_options_are_named(options):
     with pytest.raises(InputError, match=next(iter(options))):

@@ -1,6 +1,7 @@
 """A text file as people save it gives the numbers of a clean one, or a message that names the flag to give."""
 
 import bz2
+import csv
 import gzip
 import io
 import lzma
@@ -44,6 +45,8 @@ SAVED = {
     "trailing commas": CLEAN.replace("\n", ",\n"),
     "all quoted": "".join('"' + line.replace(",", '","') + '"\n' for line in CLEAN.splitlines()),
     "line break in a cell": CLEAN.replace("Lee", '"Lee,\n\nB"'),
+    "address in the last column": CLEAN.replace("\n", ",x\n").replace("125,x", '125,"1 Main St\nA, B, C, D"'),
+    "unnamed last column": CLEAN.replace("\n", ",\n").replace("125,", "125,checked"),
     "inch mark": CLEAN.replace("Lee", 'Lee 5"'),
     "thousands commas": CLEAN.replace("1200000", '"$1,200,000"').replace("-1234.75", '"(1,234.75)"'),
     "decimal commas": CONTINENTAL,
@@ -109,6 +112,7 @@ def test_flags_for_rows_and_missing_cells(path):
         ("1.5,7\n3,4\n", ("1", "2"), [[1.5, 7], [3, 4]]),
         (",a,a\n0,5,TRUE\n1,6,false\n", ("a", "a (2)"), [[5, 1], [6, 0]]),
         ('a,b\n"1,234",1\n"2,345",2\n', ("a", "b"), [[1234, 1], [2345, 2]]),
+        ("a,b,\n1,2,x\n5,6,7,\n3,4\n", ("a", "b"), [[1, 2], [np.nan] * 2, [3, 4]]),
         ("a,b\n1,2,3\n4\n5,6\n7,8\n", ("a", "b"), [[np.nan] * 2, [np.nan] * 2, [5, 6], [7, 8]]),
     ],
 )
@@ -116,6 +120,14 @@ def test_small_shapes(path, content, names, rows):
     found_names, found_rows, _ = read(path, content)
     assert found_names == names
     assert_array_equal(found_rows, rows)
+
+
+def test_the_csv_modules_limit_is_neither_changed_nor_felt(path):
+    before = csv.field_size_limit(5)
+    try:
+        assert read(path, 'a,b\n1, "longer than five"\n', columns="a", header_row=1)[1] == 1
+    finally:
+        assert csv.field_size_limit(before) == 5
 
 
 def test_notes_name_each_guess_and_each_kind_of_bad_cell(path):

@@ -3,12 +3,14 @@
 import csv
 import io
 import random
+import re
 
 import numpy as np
 import pyarrow as pa
 import pytest
 
 from privmean.fast.tables.formats import decoding, delimited, plain
+from privmean.fast.tables.formats.quoting import Quotes, cells_of, quotes_in
 from privmean.fast.tables.formats.records import records_in
 from privmean.fast.tables.formats.spelling import parse_column
 from tests.tables.formats.files import read
@@ -42,6 +44,25 @@ def test_records_end_where_the_csv_module_ends_them():
         expected = [row or [""] for row in csv.reader(io.StringIO(text), skipinitialspace=True)]
         found = [r.row(k) for r in records_in([text.encode()], ",", multiline=True) for k in range(len(r))]
         assert [[cell.strip() for cell in row] for row in found] == [[cell.strip() for cell in row] for row in expected]
+
+
+def test_cells_are_those_of_the_csv_module():
+    rng = random.Random(0)
+    for delimiter in ",\t]^\\¦" * 200:
+        line = "".join(rng.choices(['"', '"', delimiter, " ", "a"], k=12)) + '"'
+        assert cells_of(line, delimiter) == next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def test_proper_quoting_is_that_of_rfc_4180_however_the_blocks_are_cut():
+    rng, seen = random.Random(0), set()
+    for _ in range(3000):
+        text, step = "".join(rng.choices('"",\na', k=rng.randrange(9))).encode(), rng.randrange(1, 6)
+        cell = rb'("([^"]|"")*"|[^",\n]*)'
+        is_proper = re.fullmatch(rb"%b([,\n]%b)*" % (cell, cell), text)
+        spans = b"\n" in b"".join(text.split(b'"')[1::2])
+        seen.add(found := quotes_in((text[k : k + step] for k in range(0, len(text), step)), ","))
+        assert found is (Quotes.STRAY if not is_proper else Quotes.ACROSS_LINES if spans else Quotes.WITHIN_LINES)
+    assert seen == set(Quotes)
 
 
 def test_arrow_takes_the_plain_lines_of_a_large_file_whatever_its_other_lines_hold(tmp_path, monkeypatch):
