@@ -1,6 +1,7 @@
 """People and groups (docs/proofs/units.md), one unit at a time.
 
-A row is (identifier, key, cells). Identifiers, and the values of a key, which is a tuple, are numbers, text or None.
+A row is (identifier, key, cells).
+A key is a tuple of numbers, text or None. An identifier is one of those, or a tuple.
 """
 
 import math
@@ -9,8 +10,8 @@ from fractions import Fraction
 
 Value = int | float | str
 Key = tuple[Value, ...]
-Row = tuple[Value | None, tuple[Value | None, ...], Sequence[float]]
-Unit = tuple[Value, dict[Key, list[Sequence[float]]]]
+Row = tuple[Value | tuple[Value | None, ...] | None, tuple[Value | None, ...], Sequence[float]]
+Unit = tuple[Value | Key, dict[Key, list[Sequence[float]]]]
 
 
 def canonical(value: Value | None) -> Value | None:
@@ -46,11 +47,13 @@ def hashed(value: Value | Key) -> int:
 
 def units_of(rows: Sequence[Row]) -> list[Unit]:
     """Each person's identifier and rows, by key. Where rows are the units, give each an identifier of its own."""
-    units: dict[Value, dict[Key, list[Sequence[float]]]] = {}
+    units: dict[Value | Key, dict[Key, list[Sequence[float]]]] = {}
     for identifier, values, cells in rows:
-        person, key = canonical(identifier), tuple(value for value in map(canonical, values) if value is not None)
-        if person is not None and person != "" and len(key) == len(values):
-            units.setdefault(person, {}).setdefault(key, []).append(cells)
+        names = identifier if isinstance(identifier, tuple) else (identifier,)
+        person = tuple(name for name in map(canonical, names) if name is not None and name != "")
+        key = tuple(value for value in map(canonical, values) if value is not None)
+        if len(person) == len(names) and len(key) == len(values):
+            units.setdefault(person if len(person) > 1 else person[0], {}).setdefault(key, []).append(cells)
     return sorted(units.items(), key=lambda unit: spelling(unit[0]))
 
 

@@ -95,7 +95,7 @@ def _add_default_options(command: argparse.ArgumentParser) -> None:
         help="known limits, with an open end left empty; write a negative one as --bounds=-5,5",
     )
     flags.add_argument("--incomplete", choices=("drop", "keep"), help="keep uses the cells of a row that lacks some")
-    flags.add_argument("--person", metavar="COLUMN", help="protect all the rows that share a value in this column")
+    flags.add_argument("--person", metavar="A,B", help="protect all the rows that share their values in these columns")
     flags.add_argument("--neighbours", choices=("replace", "add-remove"), help="add-remove keeps the row count private")
     flags.add_argument("--by", type=_list, metavar="A,B", help="release a mean for each group")
     flags.add_argument(

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from typing import Any
 
 from privmean.fast.tables.formats.listener import Listener
 from privmean.fast.text import printable
@@ -15,7 +16,11 @@ class Holder(Listener):
     """Prints what was learnt by looking at the data, under a heading that says it is not private."""
 
     is_holder = True
+    units: Any = None
     _has_heading = False
+
+    def chosen(self, units: Any) -> None:
+        self.units = units
 
     def note(self, note: str) -> None:
         if not self._has_heading:

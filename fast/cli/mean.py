@@ -1,8 +1,11 @@
 """`privmean mean`."""
 
+import csv
 import json
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import count
 from typing import Any
@@ -10,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from privmean import fast
-from privmean.fast.cli.console import print_error
+from privmean.fast.cli.console import Holder, print_error
 from privmean.fast.cli.files import named_file
 from privmean.fast.cli.options import OPTIONS, default_options, keys_of, privacy_options
 from privmean.fast.cli.pictures import check_picture, save_picture
@@ -20,6 +23,7 @@ from privmean.fast.cli.watched import WatchedTable
 from privmean.fast.errors import InputError, NotCoveredError
 from privmean.fast.tables.convert import as_table
 
+AnyRelease = fast.Release | fast.GroupedRelease
 NOTHING_LEARNED = 1
 _DEFAULT_METHODS = ("mean", "auto", "clipped")
 
@@ -41,7 +45,7 @@ def run_mean(arguments: Namespace) -> tuple[str, int]:
     return describe(release) if isinstance(release, fast.Release) else describe_groups(release), status
 
 
-def _estimator(arguments: Namespace) -> Callable[..., fast.Release | fast.GroupedRelease]:
+def _estimator(arguments: Namespace) -> Callable[..., AnyRelease]:
     if arguments.B is not None and arguments.method != "privmean":
         raise InputError("--B applies only to --method privmean")
     if arguments.calibration and arguments.method not in ("privmean", "adamean"):
@@ -61,8 +65,40 @@ def _estimator(arguments: Namespace) -> Callable[..., fast.Release | fast.Groupe
         raise InputError(f"{'--keys' if arguments.keys else '--plot'} applies only to groups, so it needs --by")
     elif not (arguments.person or arguments.budget or arguments.neighbours == "add-remove"):
         return partial(_on_all_rows, arguments, fast.mean, **options)
-    call = fast.grouped_mean if arguments.by else fast.mean
-    return partial(call, named_file(arguments), columns=arguments.columns, **options)
+    return partial(_on_units, arguments, fast.grouped_mean if arguments.by else fast.mean, **options)
+
+
+def _on_units(
+    arguments: Namespace, call: Callable[..., AnyRelease], *, person: str | None, **options: Any
+) -> AnyRelease:
+    """Where n is private: with notes on the rows that belong to no person or group."""
+    holder = Holder()
+    run = partial(call, replace(named_file(arguments), listener=holder), columns=arguments.columns, **options)
+    names = _several_names(person or "")
+    try:
+        release = run(person=names or person)
+    except InputError as error:
+        # The comma may be part of one column's name. Nothing is spent until the columns are found.
+        if not names or holder.units is not None:
+            raise
+        try:
+            release = run(person=person)
+        except InputError:
+            if holder.units is None:
+                raise error from None
+            raise
+    if holder.units is not None:
+        from privmean.fast.cli.census import tell_of_units
+
+        with suppress(InputError, MemoryError, OSError):  # The budget is spent, so the release is printed all the same.
+            tell_of_units(holder.units, options.get("keys"), holder)
+    return release
+
+
+def _several_names(text: str) -> list[str]:
+    """None unless a comma may divide them."""
+    [names] = csv.reader([" ".join(text.splitlines())], skipinitialspace=True)
+    return [name.strip() for name in names] if "," in text else []
 
 
 def _on_all_rows(arguments: Namespace, estimator: Callable[..., fast.Release], **options: Any) -> fast.Release:

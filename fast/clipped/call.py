@@ -1,6 +1,6 @@
 """`fast.mean` and `fast.grouped_mean`: check the arguments, pay, let the steering ask the ledger, and publish."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -36,7 +36,7 @@ def mean(
     columns: object = None,
     bounds: Bounds = None,
     incomplete: Incomplete = "drop",
-    person: Hashable | None = None,
+    person: Hashable | Sequence[Hashable] | None = None,
     neighbours: Neighbours | None = None,
     budget: Budget | None = None,
     share: float | None = None,
@@ -44,7 +44,7 @@ def mean(
     """The mean of each column of `x`, with an interval, from rows clipped to an ellipsoid that is found privately.
 
     It is (epsilon, delta)-private, or takes `share` of a `budget` (docs/proofs/clipped.md). The unit is a row or, with
-    `person`, all rows with one value in that column; the result is then the mean of the people's own means.
+    `person`, all rows that agree in the columns that it names; the result is then the mean of the people's own means.
     `neighbours` is "replace", where n is public, or "add-remove", which is the default with `person`.
 
     `bounds` is (low, high) for all columns or a dict of those, with None for an open end; none are needed. A row with a
@@ -89,7 +89,7 @@ def grouped_mean(
     columns: object = None,
     bounds: Bounds = None,
     incomplete: Incomplete = "drop",
-    person: Hashable | None = None,
+    person: Hashable | Sequence[Hashable] | None = None,
     neighbours: Neighbours | None = None,
     budget: Budget | None = None,
     share: float | None = None,

@@ -1,8 +1,10 @@
 """The names and declared types of columns, which are public, and the columns that a caller picks."""
 
 import difflib
+import json
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum, auto
 from numbers import Integral
@@ -12,7 +14,9 @@ import numpy as np
 
 from privmean.fast.errors import InputError, InputTypeError
 from privmean.fast.tables.cells import TICKS
+from privmean.fast.tables.notation import PLAIN, Notation, Periods, ShortFloats, Zone
 
+PERIOD_EXTENSION = "pandas.period"
 _MOST_REFUSED = 8
 _MOST_LISTED = 30
 _LONGEST_QUOTE = 40
@@ -22,7 +26,7 @@ class Kind(Enum):
     NUMBER = auto()
     BOOLEAN = auto()
     DURATION = auto()
-    # The type says nothing about the cells: Python objects, or a column of a text file.
+    # The type says nothing about the cells: Python objects, a pandas categorical, or a column of a text file.
     UNDECLARED = auto()
     # These four have no mean, but can name a group or a person.
     TEXT = auto()
@@ -43,9 +47,39 @@ class Field:
     label: Hashable
     kind: Kind
     type: str
+    notation: Notation = PLAIN
 
 
-def numpy_kind(dtype: np.dtype[Any]) -> Kind:
+def numpy_field(label: Hashable, dtype: np.dtype[Any]) -> Field:
+    is_short = dtype.kind == "f" and dtype.itemsize < 8
+    return Field(label, _numpy_kind(dtype), str(dtype), ShortFloats(8 * dtype.itemsize) if is_short else PLAIN)
+
+
+def arrow_field(label: Hashable, kind: Any, metadata: Mapping[bytes, bytes] | None = None) -> Field:
+    """Arrow knows an extension type only while its library is loaded, and otherwise leaves it in the metadata."""
+    import pyarrow as pa
+
+    inner = kind.value_type if pa.types.is_dictionary(kind) else kind
+    if frequency := _period_frequency(inner, metadata or {}):
+        return Field(label, Kind.LABEL, f"period[{frequency}]", Periods(frequency))
+    notation = PLAIN
+    if pa.types.is_timestamp(inner) and inner.tz:
+        notation = Zone(inner.tz)
+    elif pa.types.is_floating(inner) and inner.bit_width < 64:
+        notation = ShortFloats(inner.bit_width)
+    return Field(label, _arrow_kind(inner), str(kind), notation)
+
+
+def _period_frequency(kind: Any, metadata: Mapping[bytes, bytes]) -> str | None:
+    if getattr(kind, "extension_name", "") == PERIOD_EXTENSION:
+        return str(kind.freq)
+    with suppress(LookupError, TypeError, ValueError, RecursionError):
+        if metadata[b"ARROW:extension:name"] == PERIOD_EXTENSION.encode():
+            return str(json.loads(metadata[b"ARROW:extension:metadata"])["freq"])
+    return None
+
+
+def _numpy_kind(dtype: np.dtype[Any]) -> Kind:
     if dtype.kind == "m":
         return Kind.DURATION if np.datetime_data(dtype)[0] in TICKS else Kind.UNUSABLE
     if dtype.kind == "M":
@@ -54,12 +88,10 @@ def numpy_kind(dtype: np.dtype[Any]) -> Kind:
     return Kind.NUMBER if dtype.kind in "iuf" else kinds.get(dtype.kind, Kind.UNUSABLE)
 
 
-def arrow_kind(kind: Any) -> Kind:
+def _arrow_kind(kind: Any) -> Kind:
     import pyarrow as pa
 
     types = pa.types
-    if types.is_dictionary(kind):
-        return arrow_kind(kind.value_type)
     if types.is_integer(kind) or types.is_floating(kind) or types.is_decimal(kind):
         return Kind.NUMBER
     if types.is_duration(kind):
@@ -72,7 +104,8 @@ def arrow_kind(kind: Any) -> Kind:
         return Kind.TEXT
     if types.is_date(kind) or types.is_timestamp(kind):
         return Kind.DATE if types.is_date(kind) else Kind.MOMENT
-    return Kind.UNUSABLE if types.is_nested(kind) or types.is_interval(kind) else Kind.LABEL
+    is_nested = types.is_nested(getattr(kind, "storage_type", kind)) or types.is_dictionary(kind)
+    return Kind.UNUSABLE if is_nested or types.is_interval(kind) else Kind.LABEL
 
 
 def listed(columns: object, argument: str) -> tuple[Hashable, ...]:

@@ -75,6 +75,10 @@ def as_source(x: object, wanted: Wanted) -> Source:
         return source
     if hasattr(x, "__array__"):
         return ArraySource(np.asanyarray(x))
+    if hasattr(type(x), "__arrow_c_stream__"):
+        from privmean.fast.tables.streams import StreamSource
+
+        return StreamSource(x)
     raise InputTypeError(f"cannot read a table from an object of type {type(x).__name__}: {_remedy(x)}")
 
 

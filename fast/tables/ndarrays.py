@@ -1,13 +1,14 @@
 """NumPy arrays as sources."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from privmean.fast.errors import InputError
-from privmean.fast.tables.columns import Field, numpy_kind
+from privmean.fast.tables.columns import Field, numpy_field
 from privmean.fast.tables.local import LocalTable
 from privmean.fast.tables.source import Batch, Request, SlicedSource, Wanted
 from privmean.fast.tables.table import rows_and_columns
@@ -29,13 +30,13 @@ class Positions(Sequence[Field]):
     """Unnamed columns of one type. They are made on demand, since a table that lies on its side has millions."""
 
     def __init__(self, width: int, dtype: np.dtype[Any]) -> None:
-        self._positions, self._kind, self._type = range(width), numpy_kind(dtype), str(dtype)
+        self._positions, self._field = range(width), numpy_field(0, dtype)
 
     def __len__(self) -> int:
         return len(self._positions)
 
     def __getitem__(self, position: Any) -> Any:
-        return Field(self._positions[position], self._kind, self._type)
+        return replace(self._field, label=self._positions[position])
 
 
 def array_table(array: NDArray[Any]) -> LocalTable:
@@ -50,7 +51,7 @@ def array_fields(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Sequence[Field
         return Positions(rows_and_columns(shape)[1], dtype)
     if len(shape) != 1:
         raise InputError(f"a structured array must have one dimension, not {len(shape)}")
-    return [Field(name, numpy_kind(dtype[name]), str(dtype[name])) for name in dtype.names]
+    return [numpy_field(name, dtype[name]) for name in dtype.names]
 
 
 def array_batch(request: Request, rows: NDArray[Any]) -> Batch:

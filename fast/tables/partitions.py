@@ -21,6 +21,7 @@ from privmean.fast.tables.table import Result, fold_in_order
 class DaskSource(Source):
     def __init__(self, x: Any) -> None:
         self._x = x
+        self._meta: Source | None = None
         self._partitions: dict[Request, list[Any]] = {}
         self._lengths: dict[Request, Sequence[int]] = {}
         if isinstance(x, da.Array):
@@ -29,9 +30,12 @@ class DaskSource(Source):
                 raise InputTypeError("the array's width is unknown: call compute_chunk_sizes() on it first")
             self.length = None if np.isnan(x.shape[0]) else int(x.shape[0])
         elif hasattr(type(x), "map_partitions") and hasattr(type(x), "ndim") and (meta := frame_source(x._meta)):
-            self.fields, self.is_named = meta.fields, meta.is_named
+            self.fields, self.is_named, self._meta = meta.fields, meta.is_named, meta
         else:
             raise InputTypeError(f"a Dask {type(x).__name__} is not a table: pass a Dask array, DataFrame or Series")
+
+    def default_values(self, others: Sequence[int]) -> Sequence[int]:
+        return self._meta.default_values(others) if self._meta else super().default_values(others)
 
     def table(self, request: Request, convert: Callable[[Batch], Floats], d: int) -> DaskTable:
         if request not in self._lengths:

@@ -64,6 +64,8 @@ class Source(ABC):
     fields: Sequence[Field]
     is_named: bool = True
     keys_are_text: bool = False
+    # Whether that text was made from numbers and dates, as in a sheet.
+    keys_were_typed: bool = False
     length: int | None = None
 
     @abstractmethod

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from privmean.fast.errors import InputError
 from privmean.fast.tables.cells import Column, only_booleans
-from privmean.fast.tables.columns import Field, Kind, arrow_kind, column_names
+from privmean.fast.tables.columns import Kind, arrow_field, column_names
 from privmean.fast.tables.formats.named import FileSource
 from privmean.fast.tables.source import Batch, Request, StreamedSource
 
@@ -19,9 +19,9 @@ class ArrowFileSource(FileSource, StreamedSource):
 
     _index: Sequence[object] = ()
 
-    def declare(self, types: Sequence[tuple[str, Any]], metadata: Mapping[bytes, bytes] | None) -> None:
-        column_names(name for name, _ in types)
-        self.fields = [Field(name, arrow_kind(kind), str(kind)) for name, kind in types]
+    def declare(self, fields: Sequence[Any], metadata: Mapping[bytes, bytes] | None) -> None:
+        column_names(field.name for field in fields)
+        self.fields = [arrow_field(field.name, field.type, field.metadata) for field in fields]
         try:
             self._index = list(json.loads((metadata or {})[b"pandas"])["index_columns"])
         except (LookupError, TypeError, ValueError, RecursionError):  # The columns can be read without it.

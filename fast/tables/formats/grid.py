@@ -50,6 +50,7 @@ class Grid(ABC):
     decimal: str | None = None
     # A sheet stores no empty rows at its end, so its length depends on its cells.
     stores_every_row = True
+    has_typed_cells = False
     ragged_note = "too few or too many cells in {rows}: check --delimiter, and --multiline if cells hold line breaks"
 
     def top(self) -> list[list[str]]:

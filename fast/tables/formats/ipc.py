@@ -19,7 +19,7 @@ class IpcSource(ArrowFileSource):
     def __init__(self, stored: Path | bytes, listener: Listener) -> None:
         self._stored, self.listener = stored, listener
         with self._opened([]) as (schema, _):
-            self.declare(list(zip(schema.names, schema.types, strict=True)), schema.metadata)
+            self.declare(list(schema), schema.metadata)
 
     def batches(self, request: Request, start: int = 0) -> Iterator[Batch]:
         used = sorted({*request.values, *request.keys})

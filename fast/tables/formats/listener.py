@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from typing import Any
 
 
 class Listener:
@@ -10,6 +11,9 @@ class Listener:
 
     def note(self, note: str) -> None:
         """A guess that was made, or something amiss in the cells."""
+
+    def chosen(self, units: Any) -> None:
+        """The `Units` of a call with people or groups, once their columns are found."""
 
     def progress(self, total: int | None, unit: str) -> AbstractContextManager[Callable[[int], object]]:
         """Yields a function to call with the amount that has been read so far."""

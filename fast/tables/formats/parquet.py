@@ -37,18 +37,18 @@ class ParquetSource(ArrowFileSource):
         is_folder = isinstance(stored, Path) and stored.is_dir()
         self._parts = _parts_in(stored) if is_folder and isinstance(stored, Path) else [_Part(stored, "", {})]
         self._lengths, self.listener = [], listener
-        types: dict[str, Any] = {}
+        fields: dict[str, Any] = {}
         for part in self._parts:
             with readable(f"the Parquet file{part.name}"), _open(part) as file:
                 schema = file.schema_arrow
                 self._lengths.append(sum(file.metadata.row_group(k).num_rows for k in range(file.num_row_groups)))
                 if self._lengths[-1] != file.metadata.num_rows:
                     raise ValueError
-                declared = dict(zip(column_names(schema.names), schema.types, strict=True))
-            for name, kind in (dict.fromkeys(part.keys, pa.string()) | declared).items():
-                if types.get(name, pa.null()) == pa.null():
-                    types[name] = kind
-        self.declare(list(types.items()), schema.metadata)
+                declared = dict(zip(column_names(schema.names), schema, strict=True))
+            for name, field in ({key: pa.field(key, pa.string()) for key in part.keys} | declared).items():
+                if name not in fields or fields[name].type == pa.null():
+                    fields[name] = field
+        self.declare(list(fields.values()), schema.metadata)
         self.length = sum(self._lengths)
 
     def batches(self, request: Request, start: int = 0) -> Iterator[Batch]:

@@ -36,7 +36,7 @@ class GridSource(FileSource, StreamedSource):
 
     def __init__(self, grid: Grid, file: File, wanted: Wanted, listener: Listener) -> None:
         self._grid, self._file, self._wanted, self.listener = grid, file, wanted, listener
-        self._settled = dict(grid.settled)
+        self._settled, self.keys_were_typed = dict(grid.settled), grid.has_typed_cells
         self._header_row, self._header = (0, grid.names) if grid.names else header_of(grid, file.header_row, wanted)
         if not grid.names:
             self._settled["header_row"] = self._header_row

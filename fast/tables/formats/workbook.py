@@ -29,6 +29,7 @@ _STRAY_DISTANCE = 64
 
 class SheetGrid(Grid):
     stores_every_row = False
+    has_typed_cells = True
 
     def __init__(self, stored: Stored, file: File, listener: Listener) -> None:
         self._name, self._listener = stored.name, listener

@@ -8,18 +8,21 @@ from typing import Protocol
 
 import numpy as np
 
-from privmean.fast.errors import InputError, InputTypeError
+from privmean.fast.errors import InputError
 from privmean.fast.numerics.arrays import Floats, Ints
 from privmean.fast.tables.cells import library_of
 from privmean.fast.tables.columns import Kind
 from privmean.fast.tables.convert import as_source, columns_in
+from privmean.fast.tables.formats.load import Reading
 from privmean.fast.tables.local import DeferredTable, Once, described, matrix_table
-from privmean.fast.tables.source import Request, Source, Wanted
+from privmean.fast.tables.source import Batch, Request, Source, Wanted
 from privmean.fast.tables.table import Declared, Result, Table
 from privmean.fast.tables.units import people, rows
-from privmean.fast.tables.units.canonical import Key, Value, fresh, order
-from privmean.fast.tables.units.given import given_keys
-from privmean.fast.tables.units.tally import joined, tally_of
+from privmean.fast.tables.units.canonical import Key, Value, order
+from privmean.fast.tables.units.given import GivenKeys, given_keys
+from privmean.fast.tables.units.matching import Matching
+from privmean.fast.tables.units.naming import shown, stored
+from privmean.fast.tables.units.tally import Tally, joined, tally_of
 
 
 class _Shards(Protocol):
@@ -31,8 +34,8 @@ class _Shards(Protocol):
 
 
 class _LocalPeople:
-    def __init__(self, source: Source, request: Request, keep_incomplete: bool) -> None:
-        self._people = people.people_of(source.fold(request, lambda batch: [tally_of(keep_incomplete, batch)], joined))
+    def __init__(self, source: Source, request: Request, tally: Callable[[Batch], Tally]) -> None:
+        self._people = people.people_of(source.fold(request, lambda batch: [tally(batch)], joined))
 
     def fold(self, task: Callable[[people.People], Result], combine: Callable[[Result, Result], Result]) -> Result:
         return task(self._people)
@@ -55,10 +58,11 @@ class Units:
         declared: Declared,
         by_is_list: bool,
         keep_incomplete: bool,
-        shards: Once[_Shards] | None,
+        gather: Callable[[Source, Request, Callable[[Batch], Tally]], _Shards],
     ) -> None:
-        self._source, self._request, self._declared, self._shards = source, request, declared, shards
+        self.source, self.request, self._declared, self._gather = source, request, declared, gather
         self._by_is_list, self._keep_incomplete = by_is_list, keep_incomplete
+        self._shards = self._people_by(None)
         self._by = [source.fields[k] for k in request.by]
         if source.keys_are_text:
             self._by = [replace(field, kind=Kind.TEXT) for field in self._by]
@@ -72,8 +76,8 @@ class Units:
         if self._by:
             raise InputError("these units are in groups, so they have parts")
         if self._shards is None:
-            return described(_deferred(partial(self._source.numbers, self._request), self.d), self._declared)
-        return described(self._from_people(people.mean_rows, self.d), self._declared)
+            return described(_deferred(partial(self.source.numbers, self.request), self.d), self._declared)
+        return described(_from_people(self._shards, people.mean_rows, self.d), self._declared)
 
     def key_totals(self, weights: Sequence[int] | Ints) -> tuple[list[Value], Ints]:
         """The keys to which some unit adds, sorted, and their totals.
@@ -83,47 +87,49 @@ class Units:
         self._check_groups()
         integers = [weight.__index__() for weight in weights]
         if self._shards is None:
-            totals = self._source.fold(self._request, partial(rows.key_totals, integers[0]), _added)
+            totals = self.source.fold(self.request, partial(rows.key_totals, integers[0]), _added)
         else:
             totals = self._shards().fold(partial(people.key_totals, integers), _added)
         keys = sorted(totals, key=order)
-        return list(map(self._shown, keys)), np.array([totals[key] for key in keys], np.int64)
+        return list(map(self.shown, keys)), np.array([totals[key] for key in keys], np.int64)
 
     def checked_keys(self, keys: object) -> list[Value]:
-        """A caller's keys in canonical form, or an error that says why they cannot be used."""
+        """A caller's keys as a release lists them, or an error that says why they cannot be used."""
         self._check_groups()
-        if checked := given_keys(keys, self._by, self._by_is_list):
-            return list(map(self._shown, checked))
-        raise InputError("keys is empty: give at least one, or leave it out to find the keys privately")
+        return given_keys(keys, self._by, self._by_is_list, self.source)
 
     def parts(self, keys: Sequence[Value]) -> tuple[Table, Table]:
         """Every part in the groups of these keys, and at most one for each unit.
 
-        The keys are from `key_totals` or `checked_keys`. A row has the d values, the group's position among the keys
-        (NaN if the row is to be ignored), and the number of parts that its unit has in these groups.
+        The keys are some from `key_totals`, or the very list from `checked_keys`. A row has the d values, the group's
+        position among the keys (NaN if the row is to be ignored), and its unit's number of parts in these groups.
         """
         self._check_groups()
-        positions = {key if self._by_is_list else (key,): position for position, key in enumerate(keys)}
-        if self._shards is not None:
+        matching = keys.matching if isinstance(keys, GivenKeys) else None
+        positions = matching.positions if matching else {self._stored(key): k for k, key in enumerate(keys)}
+        if (shards := self._people_by(matching) if matching else self._shards) is not None:
             parts, leads = (partial(people.part_rows, positions, only_leads) for only_leads in (False, True))
-            return self._from_people(parts, self.d + 2), self._from_people(leads, self.d + 2)
-        convert = partial(rows.part_rows, positions, self._keep_incomplete)
-        table = _deferred(partial(self._source.table, self._request, convert, self.d + 2), self.d + 2)
+            return _from_people(shards, parts, self.d + 2), _from_people(shards, leads, self.d + 2)
+        convert = partial(rows.part_rows, positions, matching, self._keep_incomplete)
+        table = _deferred(partial(self.source.table, self.request, convert, self.d + 2), self.d + 2)
         return table, table
 
-    def _from_people(self, to_rows: Callable[[people.People], Floats], d: int) -> Table:
-        shards = self._shards
-        assert shards is not None
-        return _deferred(lambda: shards().table(to_rows, d), d)
+    def _people_by(self, matching: Matching | None) -> Once[_Shards] | None:
+        """None where the units are rows."""
+        tally = partial(tally_of, len(self.request.by), matching, self._keep_incomplete)
+        return Once(partial(self._gather, self.source, self.request, tally)) if self.request.person else None
 
     def _check_groups(self) -> None:
         if not self._by:
             raise InputError("keys name groups, so they need by")
 
-    def _shown(self, key: Key) -> Value:
-        pairs = zip(key, self._by, strict=True)
-        values = tuple(bool(v) if field.kind is Kind.BOOLEAN and v in (0, 1) else fresh(v) for v, field in pairs)
+    def shown(self, key: Key) -> Value:
+        """A key as a release lists it."""
+        values = tuple(map(shown, key, self._by))
         return values if self._by_is_list else values[0]
+
+    def _stored(self, key: Value) -> Key:
+        return tuple(map(stored, key if self._by_is_list else (key,), self._by))
 
 
 def as_units(
@@ -131,26 +137,31 @@ def as_units(
 ) -> Units:
     """Check the arguments against the columns of `x`. No row is read, unless `x` leaves its columns to be guessed.
 
-    By default the columns are all but those of `by` and `person`. Rows with no identifier or no key are dropped.
+    By default the columns are all but those of `by` and `person`. Each of those may be several columns, and a row
+    that lacks a value in any is dropped.
     """
     values, groups = columns_in(x, columns, "columns") or None, columns_in(x, by, "by")
     wanted = Wanted(values, groups, columns_in(x, person, "person"), may_lose_rows=True)
-    if len(wanted.person) > 1:
-        raise InputTypeError("person names one column: join the columns that identify a person into one")
     source = as_source(x, wanted)
     request, declared = source.choose(wanted)
-
-    def shards() -> _Shards:
-        if library_of(x) != "dask":
-            return _LocalPeople(source, request, keep_incomplete)
-        from privmean.fast.tables.partitions import DaskSource
-        from privmean.fast.tables.units.shuffle import ClusterPeople
-
-        assert isinstance(source, DaskSource)
-        return ClusterPeople(source, request, keep_incomplete)
-
     is_one = isinstance(by, str | bytes) or not hasattr(by, "__iter__") or (len(wanted.by) == 1 and wanted.by[0] is by)
-    return Units(source, request, declared, not is_one, keep_incomplete, Once(shards) if wanted.person else None)
+    gather = _cluster_people if library_of(x) == "dask" else _LocalPeople
+    units = Units(source, request, declared, not is_one, keep_incomplete, gather)
+    if isinstance(x, Reading):
+        x.listener.chosen(units)
+    return units
+
+
+def _cluster_people(source: Source, request: Request, tally: Callable[[Batch], Tally]) -> _Shards:
+    from privmean.fast.tables.partitions import DaskSource
+    from privmean.fast.tables.units.shuffle import ClusterPeople
+
+    assert isinstance(source, DaskSource)
+    return ClusterPeople(source, request, tally)
+
+
+def _from_people(shards: Once[_Shards], to_rows: Callable[[people.People], Floats], d: int) -> Table:
+    return _deferred(lambda: shards().table(to_rows, d), d)
 
 
 def _deferred(load: Callable[[], Table], d: int) -> Table:

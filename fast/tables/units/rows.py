@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from privmean.fast.tables.source import Batch
 from privmean.fast.tables.units.canonical import Key
 from privmean.fast.tables.units.coding import group_codes
 from privmean.fast.tables.units.kernels import finish_parts
+from privmean.fast.tables.units.matching import Matching
 
 
 def key_totals(weight: int, batch: Batch) -> Counter[Key]:
@@ -22,9 +24,10 @@ def key_totals(weight: int, batch: Batch) -> Counter[Key]:
     return totals
 
 
-def part_rows(positions: Mapping[Key | None, int], keep_incomplete: bool, batch: Batch) -> Floats:
+def part_rows(positions: Mapping[Any, int], matching: Matching | None, keep_incomplete: bool, batch: Batch) -> Floats:
     rows = to_rows(batch.values, spare=2)
     codes, keys = group_codes(batch.keys, len(rows))
+    keys = list(map(matching, keys)) if matching else keys
     found = np.array([*map(positions.get, keys), None], np.float64)
     finish_parts(rows, np.require(codes, requirements=["C", "W", "E"]), found, keep_incomplete)
     return rows

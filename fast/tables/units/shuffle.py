@@ -17,10 +17,11 @@ from privmean.fast.tables.cluster import computed, computed_fold, dask_table, de
 from privmean.fast.tables.partitions import DaskSource
 from privmean.fast.tables.source import Batch, Request
 from privmean.fast.tables.table import Result, Table
-from privmean.fast.tables.units.coding import binary_rows, bytes_of, distinct
+from privmean.fast.tables.units.coding import binary_rows, bytes_of
+from privmean.fast.tables.units.containers import distinct
 from privmean.fast.tables.units.kernels import SUM_WIDTH
 from privmean.fast.tables.units.people import People, hashed, people_of
-from privmean.fast.tables.units.tally import Tally, tally_of
+from privmean.fast.tables.units.tally import Tally
 
 _BINARY_COLUMNS = ("id", "key", "sums")
 
@@ -28,9 +29,9 @@ _BINARY_COLUMNS = ("id", "key", "sums")
 class ClusterPeople:
     """Shards of people, persisted on the cluster. A shard that is lost and computed anew comes out the same."""
 
-    def __init__(self, source: DaskSource, request: Request, keep_incomplete: bool) -> None:
+    def __init__(self, source: DaskSource, request: Request, tally_of: Callable[[Batch], Tally]) -> None:
         meta = _frame(np.empty(0, np.uint64), *[pa.array([], pa.large_binary())] * len(_BINARY_COLUMNS))
-        frames = dd.from_delayed(source.mapped(request, partial(_packed, keep_incomplete)), meta, verify_meta=False)
+        frames = dd.from_delayed(source.mapped(request, partial(_packed, tally_of)), meta, verify_meta=False)
         # Without a cluster the default method would write people's sums to temporary files.
         shuffled = frames.shuffle("hash", ignore_index=True, shuffle_method=None if _has_client() else "tasks")
         self._shards = persisted(map(delayed(partial(_unpacked, len(request.values))), shuffled.to_delayed()))
@@ -54,9 +55,9 @@ def _frame(hashes: Any, *binaries: Any) -> Any:
     return pd.DataFrame({"hash": hashes, **columns})
 
 
-def _packed(keep_incomplete: bool, batch: Batch) -> Any:
+def _packed(tally_of: Callable[[Batch], Tally], batch: Batch) -> Any:
     """A row for each part."""
-    tally = tally_of(keep_incomplete, batch)
+    tally = tally_of(batch)
     keys = pa.array(map(pickle.dumps, tally.keys), pa.large_binary())
     sums = binary_rows(tally.sums.reshape(-1, tally.sums.shape[1] * SUM_WIDTH).view(np.uint8))
     return _frame(hashed(tally.ids)[tally.people], tally.ids.take(tally.people), keys.take(tally.groups), sums)

@@ -11,8 +11,10 @@ from privmean.fast.numerics.arrays import Ints
 from privmean.fast.tables.cells import to_rows
 from privmean.fast.tables.source import Batch
 from privmean.fast.tables.units.canonical import Key
-from privmean.fast.tables.units.coding import distinct, group_codes, person_codes, recoded
+from privmean.fast.tables.units.coding import group_codes, person_codes, recoded
+from privmean.fast.tables.units.containers import distinct
 from privmean.fast.tables.units.kernels import SUM_WIDTH, add_rows, add_sums
+from privmean.fast.tables.units.matching import Matching
 
 # Merging copies every part, so tallies wait until there are this many.
 _MOST_WAITING = 6
@@ -29,11 +31,15 @@ class Tally:
     sums: Ints
 
 
-def tally_of(keep_incomplete: bool, batch: Batch) -> Tally:
-    """The batch's last key column is the person's."""
+def tally_of(by: int, matching: Matching | None, keep_incomplete: bool, batch: Batch) -> Tally:
+    """The batch's first `by` key columns name the group, and the others the person.
+
+    Keys are matched before anything is added, so that a person who spells a key in two ways has one part in its group.
+    """
     rows = np.require(to_rows(batch.values), requirements=["C", "A", "W", "E"])
-    *by, person = batch.keys
-    tally, slots = _blank_tally(*person_codes(person), *group_codes(by, len(rows)), rows.shape[1])
+    groups, keys = group_codes(batch.keys[:by], len(rows))
+    keys = list(map(matching, keys)) if matching else keys
+    tally, slots = _blank_tally(*person_codes(batch.keys[by:]), groups, keys, rows.shape[1])
     add_rows(tally.sums, slots, rows, keep_incomplete)
     return tally
 

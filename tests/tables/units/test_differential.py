@@ -38,7 +38,7 @@ def visits(seed, n=150):
 
 def twin_rows(frame, by, person):
     plain = frame.astype(object).where(frame.notna(), None)
-    people = plain[person] if person else range(len(frame))
+    people = map(tuple, plain[person].to_numpy()) if person else range(len(frame))
     keys = map(tuple, plain[by].to_numpy())
     return list(zip(people, keys, frame[["a", "b"]].to_numpy().tolist(), strict=True))
 
@@ -57,7 +57,7 @@ def small_batches(monkeypatch):
 
 @pytest.mark.usefixtures("small_batches")
 @pytest.mark.parametrize("kind", TYPED)
-@pytest.mark.parametrize("person", [None, "who"])
+@pytest.mark.parametrize("person", [None, ["who"], ["year", "who", "region"]])
 @pytest.mark.parametrize(("by", "keep"), [(["region"], False), (["year", "region"], True)])
 def test_totals_parts_and_leads(kind, person, by, keep, tmp_path):
     frame = visits(len(by))
@@ -78,7 +78,7 @@ def test_the_means_of_people_by_position(make, keep):
     frame = visits(3)
     units = as_units(make(frame[["a", "who", "b"]].to_numpy()), person=1, keep_incomplete=keep)
     assert (units.d, units.columns, units.labels, units.means().labels) == (2, None, (0, 2), (0, 2))
-    assert_same_parts(units.means(), [row[:2] for row in twin.parts(twin_rows(frame, [], "who"), [()], keep)[0]])
+    assert_same_parts(units.means(), [row[:2] for row in twin.parts(twin_rows(frame, [], ["who"]), [()], keep)[0]])
 
 
 @given(

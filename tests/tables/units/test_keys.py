@@ -6,6 +6,7 @@ import itertools
 from decimal import Decimal
 from fractions import Fraction
 from uuid import UUID
+from zoneinfo import ZoneInfo
 
 import dask
 import dask.dataframe as dd
@@ -86,6 +87,35 @@ def test_all_spellings_of_an_identifier_are_one_person():
     assert as_units(frame, person="key").means().n == len(SPELLINGS)
 
 
+NANOSECONDS = np.array([0, 1, 1, 999])
+DIGITS = [Decimal(f"1.5{k:025}") for k in NANOSECONDS]
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        *(NANOSECONDS.view(dtype) for dtype in ("M8[ns]", "m8[ns]")),
+        *(pd.array(NANOSECONDS.view(dtype)).astype(object) for dtype in ("M8[ns]", "m8[ns]")),
+        pd.to_datetime(NANOSECONDS, utc=True),
+        pd.Categorical(NANOSECONDS.view("M8[ns]")),
+        pd.arrays.IntervalArray.from_arrays(*[NANOSECONDS.view("M8[ns]")] * 2),
+        *(pa.array(NANOSECONDS).view(kind) for kind in (pa.timestamp("ns", "UTC"), pa.time64("ns"), pa.date64())),
+        pa.array(DIGITS),
+        DIGITS,
+        list(map(Fraction, DIGITS)),
+        [(digits, "a") for digits in DIGITS],
+    ],
+)
+def test_identifiers_that_differ_in_their_last_digit_are_different_people(column):
+    x = (pa.table if isinstance(column, pa.Array) else pd.DataFrame)({"who": column, "x": [1.0, 2, 4, 8]})
+    assert sorted(rows_of(as_units(x, person="who").means())) == [1, 3, 8]
+
+
+def test_the_columns_of_an_identifier_do_not_run_together():
+    rows = [["a", "sb", 1.0], ["as", "b", 2.0], ["a", "sb", 5.0], ["", "b", 9.0], ["a", None, 9.0]]
+    assert sorted(rows_of(as_units(rows, person=[0, 1]).means())) == [2, 3]
+
+
 def column_types():
     """A column of three cells of which the second is missing, and the keys of the other two."""
     numbers, texts = [5, None, 2], ["b", None, "a"]
@@ -109,7 +139,8 @@ def column_types():
     yield pd.Series(["2021-02", None, "2020-01"], dtype="period[M]"), ["2020-01", "2021-02"]
     later = dt.timedelta(days=400)
     yield pd.Series([NOON + later, None, NOON]), [NOON, NOON + later]
-    yield pd.Series([UTC_NOON + later, None, UTC_NOON]).dt.tz_convert("Asia/Tokyo"), [UTC_NOON, UTC_NOON + later]
+    tokyo = UTC_NOON.astimezone(ZoneInfo("Asia/Tokyo"))
+    yield pd.Series([tokyo + later, None, tokyo]), [tokyo, tokyo + later]
     yield pa.array([1, 2**62, 0], pa.timestamp("s")), [dt.datetime(1970, 1, 1), dt.datetime(1970, 1, 1, 0, 0, 1)]
     yield pa.array([1, 2**31 - 1, 0], pa.date32()), [dt.date(1970, 1, 1), dt.date(1970, 1, 2)]
 
@@ -171,7 +202,7 @@ def test_given_keys_take_the_type_of_their_column(unread):
         ({"by": "yaer"}, None, "did you mean 'year'"),
         ({"by": ["year", "year"]}, None, "by names 'year' twice"),
         ({"by": []}, None, "by names no column"),
-        ({"person": ["who", "year"]}, None, "one column"),
+        ({"person": ["who", "who"]}, None, "person names 'who' twice"),
         ({"by": "year", "columns": None}, None, "not numeric: 'who'"),
         ({}, [1], "need by"),
         ({"by": "year"}, [], "empty"),
