@@ -63,11 +63,11 @@ def test_an_exponential_is_within_the_bound_of_its_ideal_value(word, tails):
 
 
 @pytest.mark.parametrize("deviations", [0, 1, 5, 21.9])
-def test_a_gaussian_is_flat_across_an_integer_at_the_least_scale(deviations):
-    scale = mp.mpf(samplers.MIN_GAUSSIAN_SCALE)
-    k = mp.floor(deviations * scale)
-    cell = mp.ncdf(-(k - 0.5) / scale) - mp.ncdf(-(k + 0.5) / scale)
-    assert abs(cell / mp.npdf(k, 0, scale) - 1) <= (deviations**2 + 1) * 2.0**-56
+def test_the_normal_density_is_flat_across_the_cell_that_a_precise_normal_fills(deviations):
+    width = mp.ldexp(1, -samplers._NORMAL_GRID_BITS)
+    ends = [(mp.floor(deviations / width) + side / 2) * width for side in (-1, 1)]
+    density = (mp.ncdf(-ends[0]) - mp.ncdf(-ends[1])) / width
+    assert all(abs(density / mp.npdf(end) - 1) <= (17 * deviations + 1) * 2.0**-53 for end in ends)
 
 
 @given(st.lists(st.one_of(st.floats(-900, 50), st.just(-np.inf)), max_size=6))
