@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numba
 import numpy as np
 from numba.core import event
 
 from privmean import fast
 from privmean.fast.cli.console import print_status
 from privmean.fast.errors import InputError
-from privmean.fast.numerics.cache import writable_root
+from privmean.fast.numerics.cache import faults, writable_root
 from privmean.fast.tables.formats.load import Reading
 
 
@@ -53,4 +54,6 @@ def run_compile(_: Namespace) -> str:
         fast.grouped_mean(labelled, by=3, columns=[0, 1], person=person, **options)
     text = b'a,b\n1.5,2\n"3",x\n' * 200
     fast.mean(Reading(fast.File("made-up.csv"), content=text), columns="a", **options)
+    if faults:
+        raise InputError(f"with Numba {numba.__version__}, some kernels could not be kept in {root}: {min(faults)}")
     return f"The kernels are compiled, and kept in {root}"

@@ -5,11 +5,24 @@ import os
 import re
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^from privmean\.fast\b([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+# Why some kernels of this process are not being cached.
+faults: set[str] = set()
+
+
+@contextmanager
+def noting_faults() -> Iterator[None]:
+    """A kernel that cannot be cached still runs, so the cause is only kept, for `privmean compile` to report."""
+    try:
+        yield
+    except Exception as error:
+        faults.add(f"{type(error).__name__}: {error}")
 
 
 def kernel_folder(source: Path) -> Path:
