@@ -77,7 +77,14 @@ def ten_by_ledger(event):
     return accountant.ledger, 1
 
 
+def round_trip(event):
+    return dp_accounting.DpEvent.from_named_tuple(event.to_named_tuple())
+
+
 TEN_TIMES = {
+    "named tuple": lambda event: (round_trip(event), 10),
+    "named tuple of a count": lambda event: (round_trip(dp_accounting.SelfComposedDpEvent(event, 5)), 2),
+    "named tuple of a ledger": lambda event: (round_trip(ten_by_ledger(event)[0]), 1),
     "count": lambda event: (event, 10),
     "list": lambda event: (dp_accounting.ComposedDpEvent([event] * 5), 2),
     "self-composed": lambda event: (dp_accounting.SelfComposedDpEvent(event, 5), 2),
@@ -95,6 +102,13 @@ def test_ten_of_another_estimators_events_count_as_ten(way):
     for epsilon in (0, 2, 2.9, 64):
         exact, above = (worst_delta([(0.3, 1e-6)] * 10, epsilon - grid) for grid in (0, 0.2))
         assert exact * (1 - 1e-9) <= accountant.get_delta(epsilon) <= above * 1.001
+
+
+def test_an_event_is_a_value_that_accounting_leaves_as_it_was():
+    event = RELEASE.to_dp_event()
+    PLDAccountant(REPLACE, 0.01).compose(event, 3)
+    assert round_trip(event) == event == RELEASE.to_dp_event() != dataclasses.replace(RELEASE, epsilon=2).to_dp_event()
+    assert event.to_named_tuple()[2:] == (1, pytest.approx(1e-6))
 
 
 def test_a_renyi_accountant_counts_them_too():
