@@ -65,9 +65,10 @@ def _shape(item: object) -> int | None:
     if _is_row(item):
         cells = _cells(item)
         return _NESTED if len(cells) and all(map(_is_row, cells)) else len(cells)
-    if isinstance(item, Mapping):
+    # Unlike isinstance, this asks nothing of the item, which could raise.
+    if issubclass(type(item), Mapping):
         return _DICTS
-    return 1 if isinstance(item, Number | np.bool_) else None
+    return 1 if issubclass(type(item), Number | np.bool_) else None
 
 
 def _is_row(item: object) -> bool:

@@ -22,6 +22,7 @@ from privmean.fast.tables.convert import as_table
 from privmean.fast.tables.formats.options import File
 from privmean.fast.tables.units import as_units
 from tests.tables.formats.fuzz import samples, with_member_changed
+from tests.tables.hostile import Disguised, objects
 from tests.tables.passes import rows_of
 
 N = 9
@@ -63,13 +64,6 @@ ARROW_TYPES = {
     pa.duration("s"): INTEGERS,
     pa.decimal128(38, 0): [None, 10**38 - 1],
 }
-
-
-def objects(cells):
-    array = np.empty(len(cells), object)
-    for index, cell in enumerate(cells):
-        array[index] = cell
-    return array
 
 
 # pandas 2 would take plain integers to be nanoseconds.
@@ -144,7 +138,7 @@ CASES = {
     "object array": (lambda cells, _: np.column_stack([objects(cells), [1] * N]), OBJECTS),
     "list of rows": (lambda cells, _: [[cell, 1] for cell in cells], OBJECTS),
     "list of whole rows": (lambda cells, _: [[cell, 1] if is_plain([cell]) else cell for cell in cells], OBJECTS),
-    "flat list": (lambda cells, _: cells, OBJECTS),
+    "flat list": (lambda cells, _: cells, [*OBJECTS, Disguised()]),
     "csv": (csv_file, TEXTS),
     "json lines": (json_file, [*TEXTS, *map(json.dumps, TEXTS), "NaN", "null", "[1]"]),
     "sheet": (sheet, SHEET_CELLS),
@@ -163,7 +157,9 @@ def observed(x, changed, caplog):
         for person in (None, table.labels[0]):
             units = as_units(x, columns=table.labels[-1], by=table.labels[0], person=person)
             rows_of(units.parts(units.key_totals([1])[0])[1])
-    return table.n, table.columns, table.booleans, others, [str(w.message) for w in caught], caplog.messages
+    # Numba logs its first compilation of a kernel.
+    logs = [record.getMessage() for record in caplog.records if not record.name.startswith("numba")]
+    return table.n, table.columns, table.booleans, others, [str(w.message) for w in caught], logs
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -68,8 +68,17 @@ def test_a_wrong_argument_reads_no_row_and_leaves_the_stream_whole(table):
     assert CALLS["rows"](reader, **TERMS).n == 6000
 
 
+def test_a_wrong_argument_leaves_duckdbs_connection_free():
+    with pytest.raises(fast.InputError) as caught:
+        fast.mean(duckdb.sql(QUERY), **TERMS)
+    assert duckdb.sql("select 1").fetchall() == [(1,)]
+    assert "not numeric" in str(caught.value)
+
+
 def test_a_producers_error_is_not_quoted(table):
-    with pytest.raises(fast.InputError, match="stream failed") as caught:
-        CALLS["rows"](OneShot(table, RuntimeError("a private value")), **TERMS)
-    assert "private value" not in str(caught.value)
-    assert caught.value.__suppress_context__
+    query = "select (case when i = 5 then 'a private value' else '1' end)::int as pay from range(9) t(i)"
+    for x in (OneShot(table, RuntimeError("a private value")), duckdb.sql(query)):
+        with pytest.raises(fast.InputError, match="stream failed") as caught:
+            CALLS["rows"](x, **TERMS)
+        assert "private value" not in str(caught.value)
+        assert caught.value.__suppress_context__

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterable, Sequence, Set
 from contextlib import suppress
+from dataclasses import replace
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -107,11 +108,10 @@ def _as_kind(value: Value, kind: Kind) -> Value | None:
 
 
 def _in_its_zone(cell: object, moment: dt.datetime, field: Field) -> Value:
-    if isinstance(field.notation, Zone):
-        return shown(moment, field)
-    if field.kind is Kind.MOMENT:
+    if field.kind is Kind.MOMENT and not isinstance(field.notation, Zone):
         raise InputTypeError(f"the key {quoted(cell)} has a time zone, and {quoted(field.label)} has none")
-    return shown(moment, Field(field.label, field.kind, field.type, Zone(getattr(cell, "tzinfo", None) or dt.UTC)))
+    zone = getattr(cell, "tzinfo", None)
+    return shown(moment, replace(field, notation=Zone(zone)) if zone else field)
 
 
 def _column_keys(given: Sequence[_Given], field: Field, source: Source) -> ColumnKeys:

@@ -139,6 +139,7 @@ def test_days_in_paris_are_those_days(kind, tmp_path):
     assert list(map(str, found_keys(x))) == ["2024-03-01 00:00:00+01:00", "2024-07-01 00:00:00+02:00"]
     for keys in (DAYS, TEXT_DAYS, MIDNIGHTS, PARIS, PARIS.tz_convert("UTC")):
         assert groups(x, keys) == [0, 1]
+    assert str(as_units(x, by="key").checked_keys(PARIS.tz_convert("Asia/Tokyo"))[0]) == "2024-03-01 08:00:00+09:00"
 
 
 def test_the_hour_that_occurs_twice_is_two_keys():

@@ -20,6 +20,7 @@ from numpy.testing import assert_array_equal
 from privmean.fast.errors import InputError
 from privmean.fast.tables import source
 from privmean.fast.tables.units import as_units
+from tests.tables import hostile
 from tests.tables.containers import TYPED
 from tests.tables.passes import rows_of
 
@@ -29,13 +30,6 @@ pytestmark = pytest.mark.filterwarnings("error")
 class Loud(str):
     def __str__(self):
         return "a private value"
-
-
-class Hostile:
-    def __hash__(self):
-        raise RuntimeError("a private value")
-
-    __eq__ = __repr__ = __hash__
 
 
 Colour = enum.Enum("Colour", {"RED": "a"})
@@ -62,14 +56,23 @@ SPELLINGS = {
     (1, "a"): [(True, Loud("a"))],
 }
 ODD = [None, np.nan, np.inf, pd.NA, pd.NaT, np.datetime64("NaT", "s"), np.datetime64(10**15, "D"), Decimal("sNaN")]
-ODD += [Decimal("1e999999999"), 10**5000, [1], {}, (None,), ([],), 1j, np.ma.masked, np.ones(2), Hostile(), object()]
+ODD += [
+    Decimal("1e999999999"),
+    10**5000,
+    [1],
+    {},
+    (None,),
+    ([],),
+    1j,
+    np.ma.masked,
+    np.ones(2),
+    hostile.Explosive(),
+    object(),
+]
 
 
 def objects(cells):
-    column = np.empty(len(cells), object)
-    for index, cell in enumerate(cells):
-        column[index] = cell
-    return pd.DataFrame({"key": pd.Series(column, dtype=object), "x": 1.0})
+    return pd.DataFrame({"key": pd.Series(hostile.objects(cells), dtype=object), "x": 1.0})
 
 
 @pytest.mark.parametrize("turn", range(6))
