@@ -21,9 +21,9 @@ Definition log (x : Rbar) : Rbar :=
 
 (** * Laplace noise *)
 
-(* M rises at least at the rate g x at each x. If it goes from 0 to c, the integral of g is at most c.
-   The least such c is Perron's upper integral. It is Lebesgue's integral wherever that exists, and it needs no
-   measurability, so the theorems can speak of every event. *)
+(* If some M rises at least at the rate g x at each x, and goes from 0 at -∞ to c at +∞, the integral of g is at most c.
+   The infimum of these c is Perron's upper integral. It is Lebesgue's integral wherever that exists, and it needs no
+   measurability, so the theorems can speak of every event. "locally x" means for all y near enough to x. *)
 Definition rises_at (M : R -> R) (x rate : R) : Prop :=
   forall slope, slope < rate -> locally x (fun y => y <> x -> slope <= (M y - M x) / (y - x)).
 Definition integral_at_most (g : R -> R) (c : R) : Prop :=

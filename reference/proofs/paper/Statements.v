@@ -63,7 +63,7 @@ Theorem removal_relations_a_and_b : forall c x x' z z' i T T',
   forall j, other_pair c i j -> gone j = true -> gone' j = true.
 Proof. exact Covsafe.zeroing_removes_more. Qed.
 
-(* If the noise is lower by 2B√e/n, x' removes no other pair than x does. This joins (c) and (d) in the same way.
+(* If the noise is lower by 2B√e/n, x removes every other pair that x' does. This joins (c) and (d) in the same way.
    The paper asks for pair i of x' to be 0, and here it may be anything. *)
 Theorem removal_relations_c_and_d : forall c x x' z z' i T T',
   let gone := removed c x z T in let gone' := removed c x' z' T' in let n := INR (2 * pairs c) in
