@@ -75,6 +75,8 @@ def meaning(value: Value) -> Value:
 
 def _spelt(text: str) -> Value | None:
     if _PLAIN_NUMBER.fullmatch(text):
+        if text.isdigit():
+            return int(text)
         number = Decimal(text.replace(",", "."))
         # Two fractions with more digits than a float holds must not come to mean the same.
         return value if Decimal(repr(value := canonical(number))) == number else None
