@@ -13,11 +13,13 @@ import numpy as np
 from privmean.fast.errors import InputError
 from privmean.fast.tables.cells import Column, to_floats
 from privmean.fast.tables.columns import Field, Kind
+from privmean.fast.tables.formats.codes import Labels, Since1960, value_labels
 from privmean.fast.tables.formats.encodings import BAD_BYTES
 from privmean.fast.tables.formats.listener import Listener
 from privmean.fast.tables.formats.named import FileSource
 from privmean.fast.tables.formats.stored import Stored
 from privmean.fast.tables.local import held_table
+from privmean.fast.tables.notation import PLAIN, ShortFloats
 from privmean.fast.tables.source import Batch, Request, StreamedSource, rows_of
 from privmean.fast.tables.table import Table
 
@@ -49,6 +51,14 @@ _SAS = [
     _Time(r"TIME|HHMM|MMSS", Kind.DURATION),
 ]
 _TIMES = {"dta": _STATA, "sav": _SPSS, "por": _SPSS, "sas7bdat": _SAS, "xport": _SAS}
+# In these formats the cells stay counts, which `Since1960` writes as dates.
+_STATA_COUNTS = {"%-?tw.*": "week", "%-?tm.*": "month", "%-?tq.*": "quarter", "%-?th.*": "half"}
+_SAS_COUNTS = {
+    r"(NLDATM[A-Z]*|DT(DATE|MONYY|WKDATX|YEAR|YYQC)|EURDFDT|[EB]8601[DL]X)[\d.]*": "second",
+    r"(MMYY[CDNPS]?|YYMON|MONNAME|MONTH|YEAR|QTRR?|DAY|DOWNAME|JULDAY|(YY)?WEEK[UVW]|WEEKDAY)[\d.]*": "day",
+    r"(NLDATE[A-Z]*|EURDF(DD|DE|DN|DWN|MN|MY|WDX|WKX)|MINGUO|NENGO)[\d.]*": "day",
+}
+_COUNTS = {"dta": _STATA_COUNTS, "sas7bdat": _SAS_COUNTS, "xport": _SAS_COUNTS}
 
 
 class StatisticsSource(FileSource, StreamedSource):
@@ -65,20 +75,26 @@ class StatisticsSource(FileSource, StreamedSource):
         self._options = {"encoding": encoding} if encoding and stored.kind != "por" else {}
         meta = self._read(metadataonly=True)[1]
         self._times: dict[int, _Time] = {}
-        fields = []
-        for position, name in enumerate(meta.column_names):
-            shown = meta.original_variable_types.get(name) or ""
-            time = next((time for time in _TIMES[stored.kind] if re.match(time.format, shown, re.IGNORECASE)), None)
-            if meta.readstat_variable_types[name].startswith("string"):
-                fields.append(Field(name, Kind.TEXT, "string"))
-                continue
-            fields.append(Field(name, time.kind if time else Kind.NUMBER, shown))
-            if time and time.kind in (Kind.DATE, Kind.MOMENT):
-                self._times[position] = time
-        self.fields = fields
+        self.fields = [self._field(stored.kind, meta, position) for position in range(len(meta.column_names))]
         is_old_stata = stored.kind == "dta" and not re.match(_STATA_IN_UTF8, stored.read(64))
         self._encoding = encoding or meta.file_encoding or ("cp1252" if is_old_stata else "utf-8")
         self._raw_names = {} if stored.kind == "por" else self._names_of_raw_columns(meta)
+
+    def _field(self, file_kind: str, meta: Any, position: int) -> Field:
+        name = meta.column_names[position]
+        shown, stored = meta.original_variable_types.get(name) or "", meta.readstat_variable_types[name]
+        is_text, labels = stored.startswith("string"), meta.variable_value_labels.get(name)
+        notation = value_labels(labels, not is_text) if labels else ShortFloats(32) if stored == "float" else PLAIN
+        if is_text:
+            return Field(name, Kind.TEXT, "string", notation)
+        for pattern, unit in _COUNTS.get(file_kind, {}).items():
+            if re.fullmatch(pattern, shown, re.IGNORECASE):
+                # Such a column is averaged only where it is named.
+                return Field(name, Kind.UNDECLARED, shown, Since1960(unit))
+        time = next((time for time in _TIMES[file_kind] if re.match(time.format, shown, re.IGNORECASE)), None)
+        if time and time.kind in (Kind.DATE, Kind.MOMENT):
+            self._times[position] = time
+        return Field(name, time.kind, shown) if time else Field(name, Kind.NUMBER, shown, notation)
 
     def batches(self, request: Request, start: int = 0) -> Iterator[Batch]:
         used = request.values + request.keys
@@ -121,13 +137,18 @@ class StatisticsSource(FileSource, StreamedSource):
 
     def _texts(self, position: int, rows: range, is_person: bool) -> list[str | None]:
         """pyreadstat would stop at the first byte that is not of the encoding."""
-        if position not in self._raw_names:
-            return self._cells(self.fields[position].label, rows)
-        cells = self._cells(self._raw_names[position], rows, encoding=_RAW)
-        decoder = codecs.getincrementaldecoder(self._encoding)
-        # A column's width may have cut a key's last character in half. An identifier keeps every byte.
-        texts = {cell: decoder(BAD_BYTES).decode(cell.encode(_RAW), is_person) for cell in set(cells) if cell}
-        return [texts[cell] or None if cell else None for cell in cells]
+        field = self.fields[position]
+        if position in self._raw_names:
+            cells = self._cells(self._raw_names[position], rows, encoding=_RAW)
+            decoder = codecs.getincrementaldecoder(self._encoding)
+            # A column's width may have cut a key's last character in half. An identifier keeps every byte.
+            texts = {cell: decoder(BAD_BYTES).decode(cell.encode(_RAW), is_person) for cell in set(cells) if cell}
+            cells = [texts[cell] or None if cell else None for cell in cells]
+        else:
+            cells = self._cells(field.label, rows)
+        # A cell that spells out a label is in that label's group.
+        codes = field.notation.codes if isinstance(field.notation, Labels) and not is_person else {}
+        return [cell and codes.get(cell, cell) for cell in cells]
 
     def _cells(self, name: object, rows: range, **options: object) -> list[str | None]:
         """Where a cell stops pyreadstat all the same, it is found by halving the rows, and is missing."""

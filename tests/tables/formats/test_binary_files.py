@@ -91,6 +91,8 @@ def test_keys_are_as_the_sheet_shows_them_and_identifiers_as_it_stores_them(tmp_
         book.active.cell(x + 2, 2).number_format = shown
     book.save(path := tmp_path / "x.xlsx")
     assert groups_in(path, "x", "k") == {key: [x] for x, key in enumerate(cells)}
+    assert list(groups_in(path, "x", "k", [day.date(), 2134]).values()) == [[0], [2, 3]]
+    assert list(groups_in(path, "x", "k", ["2024-03-01 00:00:00", "02134", "2134"]).values()) == [[0], [2], [3]]
     assert sorted(rows_of(as_units(path, columns="x", person="k").means()).ravel()) == [0, 1, 2.5, 4, 5, 6]
 
 

@@ -55,9 +55,9 @@ class Column(NamedTuple):
 
 
 ARROW_VALUES = [pa.float64(), pa.int64(), pa.decimal128(3, 1), pa.duration("s")]
-ARROW_KEYS = [*ARROW_VALUES, pa.string(), pa.large_string(), pa.binary(), pa.date32(), pa.timestamp("us")]
+ARROW_KEYS = [*ARROW_VALUES, pa.string(), pa.large_string(), pa.binary(), pa.date32(), pa.timestamp("ns")]
 ARROW_KEYS += [pa.timestamp("ms", "Europe/Paris"), pa.time32("ms"), pa.dictionary(pa.int32(), pa.string())]
-FEATHER_KEYS = [*ARROW_KEYS, pa.string_view(), pa.date64(), pa.time64("us"), pa.timestamp("s")]
+FEATHER_KEYS = [*ARROW_KEYS, pa.string_view(), pa.date64(), pa.time64("ns"), pa.timestamp("s")]
 FEATHER_KEYS += [pa.dictionary(pa.int8(), kind) for kind in (pa.date64(), pa.decimal128(3, 1))]
 
 
