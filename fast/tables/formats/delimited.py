@@ -123,7 +123,9 @@ def _guess_multiline(text: Text, delimiter: str, listener: Listener) -> tuple[bo
     if quotes is Quotes.STRAY:
         if _has_multiline_cells(text.blocks_while_any(b'"'), delimiter):
             return True, True
-        listener.note("the file has stray quotes, so each line is a row: the guarantee needs cells with no line break")
+        listener.note(
+            "stray quotes, so each line is a row: the guarantee then needs cells with no line break or delimiter"
+        )
         return False, "never"
     batches = records_in(text.blocks_while_any(b'"'), delimiter, multiline=True)
     odd = (records.lines(index) for records in batches for index in np.flatnonzero(records.widths == 0).tolist())

@@ -7,6 +7,7 @@ together with that unit's own, as read from a file that holds nothing else. Noth
 """
 
 import argparse
+import gzip
 import random
 import tempfile
 import warnings
@@ -33,6 +34,7 @@ class Case:
         self.path = folder / f"x.{self.writer.suffix}"
         order = rng.sample(NAMES, len(NAMES))
         self.types = {n: rng.choice(self.writer.value_types if n == "value" else self.writer.key_types) for n in order}
+        self.is_compressed = rng.random() < 0.15
         self.hostility = rng.choice([0.2, 0.6, 1])
 
     def unit(self, number):
@@ -54,6 +56,9 @@ class Case:
         """The rows where n is public, and what a unit adds where it is a row or a person."""
         columns = {name: Column(kind, [row[name] for row in rows]) for name, kind in self.types.items()}
         file = self.writer.write(self.path, columns, self.style)
+        if self.is_compressed:
+            file = replace(file, path=Path(f"{self.path}.gz"))
+            file.path.write_bytes(gzip.compress(self.path.read_bytes(), 1))
         names = {name: str(k + 1) if file.header_row == 0 else name for k, name in enumerate(self.types)}
         with warnings.catch_warnings(record=True) as caught, np.errstate(all="raise"):
             warnings.simplefilter("always")
@@ -61,7 +66,9 @@ class Case:
             values = rows_of(as_table(sized, names["value"], may_be_empty=True))
             assert len(values) == len(rows), "n"
             parts = Counter()
-            for person in (None, names["person"]):
+            # Where a cell can shift its row's other cells, the row can be taken for another person's.
+            can_shift = file.multiline == "never" or (file.delimiter == " " and not file.header_row)
+            for person in [None] if can_shift else [None, names["person"]]:
                 units = as_units(file, columns=names["value"], by=names["key"], person=person)
                 keys, totals = units.key_totals([1] * 3)
                 parts.update({(person, "total", repr(key)): total for key, total in zip(keys, totals, strict=True)})
