@@ -2,6 +2,7 @@
 
 import codecs
 from collections.abc import Iterable, Iterator
+from functools import cache
 from itertools import chain
 
 from privmean.fast.errors import InputError
@@ -50,6 +51,7 @@ def as_utf8(blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
         yield block if is_as_it_is else decoder.decode(block, not block).encode("utf-8", "replace")
 
 
+@cache
 def _has_one_byte_characters(encoding: str) -> bool:
     decoder = codecs.getincrementaldecoder(encoding)
     return all(len(decoder("replace").decode(bytes([byte]))) == 1 for byte in range(256))

@@ -140,10 +140,8 @@ class StatisticsSource(FileSource, StreamedSource):
         field = self.fields[position]
         if position in self._raw_names:
             cells = self._cells(self._raw_names[position], rows, encoding=_RAW)
-            decoder = codecs.getincrementaldecoder(self._encoding)
-            # A column's width may have cut a key's last character in half. An identifier keeps every byte.
-            texts = {cell: decoder(BAD_BYTES).decode(cell.encode(_RAW), is_person) for cell in set(cells) if cell}
-            cells = [texts[cell] or None if cell else None for cell in cells]
+            texts = {cell: _decoded(cell, self._encoding, is_person) for cell in set(cells) if cell}
+            cells = [cell and texts[cell] for cell in cells]
         else:
             cells = self._cells(field.label, rows)
         # A cell that spells out a label is in that label's group.
@@ -170,3 +168,11 @@ class StatisticsSource(FileSource, StreamedSource):
             raise
         except Exception:  # Its errors have no common class, and may quote cells.
             raise InputError(f"{self._name} is cut short or damaged, or its names need another --encoding") from None
+
+
+def _decoded(raw: str, encoding: str, keeps_every_byte: bool) -> str | None:
+    """A column's width may have cut the last character in half. A key does without it, but not an identifier."""
+    try:
+        return codecs.getincrementaldecoder(encoding)(BAD_BYTES).decode(raw.encode(_RAW), keeps_every_byte) or None
+    except (UnicodeError, RuntimeError):  # The decoders of ISO-2022 give up on some escapes.
+        return None

@@ -1,7 +1,9 @@
 """The readers' lemma: with the format given, files that differ in one unit read alike but for that unit's rows."""
 
 import csv
+import encodings.aliases
 import io
+import random
 import shlex
 
 import numpy as np
@@ -16,8 +18,9 @@ from numpy.testing import assert_array_equal
 from privmean.fast.errors import InputError
 from privmean.fast.tables.convert import as_table
 from privmean.fast.tables.formats import decoding, delimited
+from privmean.fast.tables.formats.encodings import as_utf8
 from privmean.fast.tables.formats.load import Reading
-from privmean.fast.tables.formats.options import File
+from privmean.fast.tables.formats.options import File, checked_encoding
 from privmean.fast.tables.units import as_units
 from tests.tables.formats.files import Notes, groups_in, read
 from tests.tables.formats.neighbours import check_neighbours
@@ -152,6 +155,24 @@ def test_an_escape_or_half_a_character_stays_in_its_line(tmp_path, monkeypatch, 
         File(path, encoding=encoding, delimiter=",", multiline=False, decimal=".", header_row=1), "x", "k"
     )
     assert (groups.pop(word), groups.pop("a"), list(groups.values())) == ([1, 3], [2], [[9]])
+
+
+def test_in_every_encoding_any_bytes_change_only_their_own_line():
+    rng = random.Random(0)
+    pieces = [
+        *(bytes([byte]) for byte in range(0x81, 0x100, 7)),
+        *b"\x1b \x0e $ ( ) . B N J + ~ { 0 A \xa4\xd4".split(),
+    ]
+    for name in sorted(set(encodings.aliases.aliases.values())):
+        try:
+            line_feed = "\n".encode(checked_encoding(name))
+        except InputError:
+            continue
+        for _ in range(20 * (len(line_feed) == 1)):
+            lines = [b"".join(rng.choices(pieces, k=rng.randrange(9))).replace(line_feed, b"") for _ in range(4)]
+            alone = [b"".join(as_utf8([line + line_feed], name)) for line in lines]
+            assert b"".join(as_utf8([line_feed.join([*lines, b""])], name)) == b"".join(alone), name
+            assert [text.count(b"\n") for text in alone] == [1] * 4, name
 
 
 def test_a_row_of_empty_cells_between_spaces_counts(tmp_path):
