@@ -3,8 +3,7 @@
 from typing import TYPE_CHECKING
 
 from privmean.audits.pair.audit import Audit, Witness, audit
-from privmean.audits.search.checking import assert_private, check
-from privmean.audits.search.errors import CheckError
+from privmean.audits.search.checking import CheckError, assert_private, check
 from privmean.audits.search.reproduction import replay
 from privmean.audits.search.verdict import Leak, Verdict
 

@@ -2,13 +2,16 @@
 
 import json
 import traceback
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from privmean.audits.cli.common import UsageError, load
+from privmean.audits.cli.common import load
+from privmean.audits.cli.files import stored_value
+from privmean.audits.evidence.arguments import ArgumentError
 from privmean.audits.pair.sampling import Mechanism
 from privmean.audits.targets.findings import Claim
 from privmean.audits.targets.target import Target, black_box
@@ -43,7 +46,7 @@ def _load(name: str) -> Mechanism:
         except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)[1:]
             place = f" at {frames[0].filename}, line {frames[0].lineno}" if frames else ""
-            raise UsageError(f"{name}(data, size, rng) raised {type(error).__name__}: {error}{place}") from None
+            raise ArgumentError(f"{name}(data, size, rng) raised {type(error).__name__}: {error}{place}") from None
         return outputs
 
     return mechanism
@@ -52,13 +55,10 @@ def _load(name: str) -> Mechanism:
 def _read_input(flag: str, text: str) -> object:
     """A list of numbers, or of equally long rows of numbers, becomes a float64 array. Anything else stays as it is."""
     try:
-        if text.lower().endswith(".npy"):
-            return np.load(text, allow_pickle=False)
-        value = json.loads(Path(text).read_bytes() if text.lower().endswith(".json") else text)
+        value = stored_value(Path(text)) if text.lower().endswith((".npy", ".json")) else json.loads(text)
     except (OSError, ValueError, EOFError) as error:
-        raise UsageError(f"{flag} must be JSON, such as [0, 1], or a .json or .npy file: {error}") from None
-    try:
-        array = np.array(value)
-    except ValueError:
-        return value
-    return array.astype(np.float64) if array.ndim and array.dtype.kind in "if" else value
+        raise ArgumentError(f"{flag} must be JSON, such as [0, 1], or a .json or .npy file: {error}") from None
+    with suppress(ValueError):
+        if isinstance(value, list) and np.array(value).dtype.kind in "if":
+            return np.array(value, dtype=np.float64)
+    return value

@@ -12,8 +12,6 @@ from privmean.audits.arrays import Floats, Ints
 
 # The best of thousands of candidate events is partly luck, so the choice is as cautious as the samples can afford.
 _DEVIATIONS_PER_NAT, _MOST_DEVIATIONS = 0.3, 3.5
-# A scattered set of bins is harder to read than a tail, so it has to win by more.
-_SCATTER_CAUTION = 1.25
 
 
 def probability_floor(hits: int, trials: int, risk: float) -> float:
@@ -33,19 +31,17 @@ def epsilon_shown(likelier: float, rarer: float, delta: float) -> float:
     return math.log((likelier - delta) / rarer) if rarer else math.inf
 
 
-def promise(likelier_hits: Ints, rarer_hits: Ints, trials: int, delta: float, is_scattered: bool) -> Floats:
+def promise(likelier_hits: Ints, rarer_hits: Ints, trials: int, delta: float, caution: Floats | float) -> Floats:
     """Ranks many events at once by a quick, cautious (P - δ) / Q. No guarantee rests on it.
 
     Events that show nothing at this δ come after those that do, in the order of P - Q.
     """
-    deviations = min(_DEVIATIONS_PER_NAT * math.log(trials), _MOST_DEVIATIONS) * (
-        _SCATTER_CAUTION if is_scattered else 1
-    )
+    deviations = caution * min(_DEVIATIONS_PER_NAT * math.log(max(trials, 2)), _MOST_DEVIATIONS)
     likelier, rarer = _wilson(likelier_hits, trials, -deviations), _wilson(rarer_hits, trials, deviations)
     return np.where(likelier - delta > rarer, (likelier - delta) / rarer, (likelier_hits - rarer_hits) / trials)
 
 
-def _wilson(hits: Ints, trials: int, deviations: float) -> Floats:
+def _wilson(hits: Ints, trials: int, deviations: Floats | float) -> Floats:
     spread = np.sqrt(hits * (1 - hits / trials) + deviations**2 / 4)
     bound: Floats = (hits + deviations**2 / 2 + deviations * spread) / (trials + deviations**2)
     return bound

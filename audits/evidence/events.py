@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from privmean.audits.arrays import Bools, Floats
-from privmean.audits.evidence.outcomes import Sample, is_fact
-from privmean.audits.evidence.statistics import lowest_bit, row_hashes
+from privmean.audits.evidence.outcomes import is_fact
+from privmean.audits.evidence.samples import Sample
 
-Form = Literal["value", "fraction", "lowest bit", "sum", "distance", "pattern"]
+Form = Literal["value", "fraction", "lowest bit", "last byte", "sum", "distance", "pattern"]
 LARGEST = 1e150
 """Statistics of several numbers are fitted within this size, where squares do not overflow."""
 _MOST_NAMED = 6
@@ -32,6 +33,9 @@ class Statistic:
     patterns: Sequence[Sequence[float]] = ()
     decimals: Sequence[int] = ()
     """What each number of a pattern is rounded to."""
+    edges: Sequence[float] = ()
+    scores: Sequence[float] = ()
+    """If there are any, the number is replaced by the score of its bin between the `edges`."""
 
     def __call__(self, sample: Sample) -> Floats:
         return self.of_columns(sample.select(self.names))
@@ -44,8 +48,12 @@ class Statistic:
                 result = values[:, 0]
             elif self.form == "fraction":
                 result = np.round(values[:, 0] % 1, 4) % 1
-            elif self.form == "lowest bit":
-                result = np.where(values[:, 0] == 0, np.nan, lowest_bit(0, values))
+            elif self.form in ("lowest bit", "last byte"):
+                # A sum of floats lies on the grid of its coarser term, which shows what noise was added to [Mir12].
+                fractions, exponents = np.frexp(np.abs(values[:, 0]))
+                digits = np.ldexp(fractions, 53).astype(np.int64)
+                bits = digits & 0xFF if self.form == "last byte" else np.log2(digits & -digits) + exponents - 53
+                result = np.where(fractions > 0, bits, np.nan)
             elif self.form == "pattern":
                 known, seen = row_hashes(np.array(self.patterns)), row_hashes(rounded(values, self.decimals))
                 order = np.argsort(known)
@@ -54,10 +62,16 @@ class Statistic:
             else:
                 values = np.clip(np.where(np.isnan(values), self.centres, values), *self.limits or (-LARGEST, LARGEST))
                 result = (np.abs(values - self.centres) if self.form == "distance" else values) @ self.weights
+        if self.scores:
+            result = np.where(np.isnan(result), np.nan, np.take(self.scores, np.digitize(result, self.edges)))
         return result
 
     def __str__(self) -> str:
+        if self.scores:
+            return f"the learned log ratio of {replace(self, scores=())}"
         first = _term(self.names[0])
+        if self.form == "last byte":
+            return f"the last 8 bits of {first}"
         if self.form == "value":
             return first
         if self.form == "fraction":
@@ -146,6 +160,14 @@ def rounded(values: Floats, decimals: Sequence[int]) -> Floats:
     scales = 10.0 ** np.array(decimals)
     result: Floats = np.round(values * scales) / scales + 0.0
     return result
+
+
+def row_hashes(values: Floats) -> NDArray[np.uint64]:
+    """One number for each row, which equal rows share. All NaNs count as equal."""
+    multipliers = np.random.default_rng(0).integers(2**63, size=values.shape[1], dtype=np.uint64) | np.uint64(1)
+    bits = np.where(np.isnan(values), np.pi, values).view(np.uint64)
+    mixed: NDArray[np.uint64] = (bits ^ bits >> np.uint64(32)) @ multipliers
+    return mixed
 
 
 def _stated(fact: str, holds: bool) -> str:

@@ -1,11 +1,11 @@
-"""A statistic's distribution on both inputs, in even bins, for plots."""
+"""A statistic's distribution on both inputs, in bars, for plots."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from privmean.audits.arrays import Bools, Floats
+from privmean.audits.arrays import Floats
+from privmean.audits.evidence.events import Event
 
 _BARS = 48
 _TRIMMED_SHARE = 0.001
@@ -23,16 +23,17 @@ class Histogram:
     """Whether most of a bar's outputs lie in the witnessing event."""
 
 
-def histogram(statistic: str, holds_for: Callable[[Floats], Bools], first: Floats, second: Floats) -> Histogram:
-    """The histogram of these values of a statistic, where `holds_for` says which lie in the event."""
+@np.errstate(all="ignore")
+def histogram(event: Event, first: Floats, second: Floats) -> Histogram:
+    """The histogram of these values of the event's statistic."""
     both = np.concatenate([first, second])
     centres = _centres(np.sort(both[np.isfinite(both)]))
     bars = np.where(np.isnan(both), len(centres), np.searchsorted(centres[:-1] + np.diff(centres / 2), both))
     on_x, on_x_prime, in_event = (
-        np.bincount(part, minlength=len(centres) + 1) for part in (*np.split(bars, 2), bars[holds_for(both)])
+        np.bincount(part, minlength=len(centres) + 1) for part in (*np.split(bars, 2), bars[event.holds_for(both)])
     )
     return Histogram(
-        statistic,
+        str(event.statistic),
         centres.tolist(),
         (on_x / len(first)).tolist(),
         (on_x_prime / len(second)).tolist(),
@@ -47,5 +48,8 @@ def _centres(rising: Floats) -> Floats:
     if len(distinct) <= _BARS:
         return distinct
     trimmed = int(_TRIMMED_SHARE * len(rising))
+    # Even bars up to a few huge values would put all the others into one.
+    if rising[-1 - trimmed] / 2 - rising[trimmed] / 2 > _BARS * np.ptp(np.quantile(distinct / 2, [0.4, 0.6])) * 4:
+        return np.unique(np.quantile(rising, np.linspace(0, 1, _BARS), method="nearest"))
     steps = np.linspace(0, 1, _BARS)
     return np.unique(rising[trimmed] * (1 - steps) + rising[-1 - trimmed] * steps)

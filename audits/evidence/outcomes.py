@@ -4,7 +4,6 @@ A name that ends with "?" is a fact, such as "y is None?". It counts as 1 where 
 is a finite number, such as "y['age']", and is NaN in the runs that lack it. A user's text enters a name only by `repr`.
 """
 
-import dataclasses
 import datetime
 import enum
 import itertools
@@ -12,17 +11,18 @@ import math
 import numbers
 import re
 import zlib
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 from decimal import Decimal
 from functools import lru_cache
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from privmean.audits.arrays import Floats
+from privmean.audits.evidence.state import attributes, is_address, parts
 
-_MOST_ITEMS, _MOST_FACTS, _DEEPEST, _LONGEST_QUOTE, _MOST_WORDS = 4096, 256, 8, 120, 64
+MOST_ITEMS, _DEEPEST, _LONGEST_QUOTE, _MOST_WORDS = 4096, 12, 120, 64
+_ADDRESS = re.compile(r"(?: at )?\b0x[0-9a-fA-F]{8,16}\b")
 _NUMBER = re.compile(r"(?<![\w.])[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?!\w)")
 
 
@@ -36,13 +36,21 @@ def kind_of(name: str) -> str:
 
 
 class Outcome:
-    """What one run did."""
+    """What one run did. A list whose length is among the `ignored` names is not read, since it may grow for ever."""
 
-    __slots__ = ("names", "values")
+    __slots__ = ("_ignored", "_objects", "names", "unread", "values")
 
-    def __init__(self) -> None:
+    def __init__(self, ignored: Set[str] = frozenset()) -> None:
+        self._ignored = ignored
+        self._objects: dict[int, object] = {}
+        self.unread: str | None = None
+        """A part whose state could not be read."""
         self.names: list[str] = []
         self.values: list[float] = []
+
+    def forget_objects(self) -> None:
+        """They were held only so that none was read twice, and one may hold a whole table."""
+        self._objects.clear()
 
     def fact(self, text: str, holds: bool = True) -> None:
         self.names.append(text + "?")
@@ -57,10 +65,11 @@ class Outcome:
 
     def text(self, name: str, text: str) -> None:
         """The numbers in a text are read as numbers, so that "mean: 3.2" can be compared with "mean: 3.3"."""
+        text = _ADDRESS.sub("", text)
         found = _NUMBER.findall(text)
         for fact in _text_facts(name, _NUMBER.sub("#", text) if found else text, bool(found)):
             self.fact(fact)
-        for place, digits in enumerate(found[:_MOST_ITEMS], 1):
+        for place, digits in enumerate(found[:MOST_ITEMS], 1):
             self.number(f"the number in {name}" if len(found) == 1 else f"number {place} in {name}", float(digits))
 
     def add(self, name: str, value: Any, depth: int = 0) -> None:
@@ -74,6 +83,8 @@ class Outcome:
             self.number(name, _as_float(value))
         elif isinstance(value, str | bytes):
             self.text(name, str(value) if isinstance(value, str) else value.decode("latin-1"))
+        elif len(self.names) > 3 * MOST_ITEMS:
+            return
         elif isinstance(value, np.ndarray):
             self._array(name, value, depth)
         elif isinstance(value, np.timedelta64 | np.datetime64):
@@ -88,7 +99,7 @@ class Outcome:
             self._sequence(name, value, depth + 1)
         elif isinstance(value, Set):
             self.number(f"len({name})", len(value))
-            for item in sorted(map(_key, value))[:_MOST_ITEMS]:
+            for item in sorted(map(_key, value))[:MOST_ITEMS]:
                 self.fact(f"{name} contains {item}")
         else:
             self._object(name, value, depth + 1)
@@ -97,11 +108,14 @@ class Outcome:
         if not array.ndim:
             self.add(name, array.tolist(), depth + 1)
             return
-        flat = np.ravel(array)[:_MOST_ITEMS].tolist()
+        flat = np.ravel(array)[:MOST_ITEMS].tolist()
         names = _cell_names(name, array.shape)
         self.number(f"len({name})", len(array))
         if array.ndim > 1:
             self.number(f"{name}.size", array.size)
+        if array.size > MOST_ITEMS and array.dtype.kind in "biuf":
+            with np.errstate(all="ignore"):
+                self.number(f"{name}.sum()", float(array.sum()))
         if array.dtype.kind in "biuf" and type(array) is np.ndarray and math.isfinite(sum(flat)):
             self.names += names
             self.values += flat
@@ -109,8 +123,9 @@ class Outcome:
             self._items(name, names, flat, depth + 1)
 
     def _sequence(self, name: str, items: Sequence[Any], depth: int) -> None:
-        self.number(f"len({name})", len(items))
-        self._items(name, _cell_names(name, (len(items),)), items, depth)
+        if f"len({name})" not in self._ignored:
+            self.number(f"len({name})", len(items))
+            self._items(name, _cell_names(name, (len(items),)), items, depth)
 
     def _items(self, name: str, names: Sequence[str], items: Sequence[Any], depth: int) -> None:
         for item_name, item in zip(names, items, strict=False):
@@ -121,20 +136,20 @@ class Outcome:
     def _mapping(self, name: str, mapping: Mapping[Any, Any], depth: int) -> None:
         """Two dicts that differ only in their order are equal, so the order is not read."""
         self.number(f"len({name})", len(mapping))
-        for key, value in itertools.islice(mapping.items(), _MOST_ITEMS):
+        for key, value in itertools.islice(mapping.items(), MOST_ITEMS):
             key = _key(key)
             self.fact(f"{name} has the key {key}")
             self.add(f"{name}[{key}]", value, depth)
 
     def _pandas(self, name: str, table: Any, depth: int) -> None:
-        rows = [_key(label) for label in table.index[:_MOST_ITEMS].tolist()]
+        rows = [_key(label) for label in table.index[:MOST_ITEMS].tolist()]
         self.number(f"len({name})", len(table))
         if type(table.index).__name__ != "RangeIndex":
             for place, label in enumerate(rows):
                 self.fact(f"{name} has a row {label}")
                 self.number(f"the place of {name}'s row {label}", place)
             self.fact(f"the rows of {name} are labelled {_cut(', '.join(rows))}")
-        cells = table.to_numpy(dtype=object)[:_MOST_ITEMS].T.tolist()
+        cells = table.to_numpy(dtype=object)[:MOST_ITEMS].T.tolist()
         columns = [f"{name}[{_key(label)}]" for label in table.columns] if table.ndim > 1 else [name]
         is_labelled = len(set(rows)) == len(rows)
         for column, values in zip(columns, cells if table.ndim > 1 else [cells], strict=True):
@@ -144,7 +159,9 @@ class Outcome:
 
     def _object(self, name: str, value: Any, depth: int) -> None:
         library = type(value).__module__.partition(".")[0]
-        if hasattr(value, "iloc"):
+        if isinstance(value, type | ModuleType):
+            self.text(name, repr(value))
+        elif hasattr(value, "iloc"):
             self._pandas(name, value, depth)
         elif library == "polars" and hasattr(value, "columns"):
             self.add(name, value.lazy().collect().to_dict(as_series=False), depth)
@@ -156,91 +173,30 @@ class Outcome:
             self.add(name, value.replace(tzinfo=None) - datetime.datetime(1970, 1, 1), depth)
         elif isinstance(value, datetime.timedelta):
             self.number(f"{name} in seconds", value.total_seconds())
-        elif isinstance(value, Iterator | Sequence) and not hasattr(value, "_fields"):
-            self._sequence(name, list(itertools.islice(value, _MOST_ITEMS)), depth)
-        elif fields := _public_fields(value):
-            self.fact(f"{name} is a {type(value).__name__}")
-            for field in fields:
-                self.add(f"{name}.{field}", getattr(value, field, None), depth)
+        # To read an iterator uses it up, and a private one may serve later runs too.
+        elif isinstance(value, Sequence if "._" in name else Iterator | Sequence) and not hasattr(value, "_fields"):
+            self._sequence(name, list(itertools.islice(value, MOST_ITEMS)), depth)
+        elif id(value) not in self._objects:
+            self._objects[id(value)] = value
+            self._state(name, value, depth)
+
+    def _state(self, name: str, value: Any, depth: int) -> None:
+        is_plain = isinstance(value, enum.Enum) or type(value).__module__.startswith("pandas")
+        if is_plain or all(field.startswith("_") for field in attributes(value)):
+            self.text(name, repr(value))
         else:
-            self.text(name, re.sub(" at 0x[0-9a-fA-F]+", "", repr(value)))
-
-
-@dataclasses.dataclass(frozen=True)
-class Sample:
-    """Many runs on one table, with a row for each run and a column for each name."""
-
-    places: dict[str, int]
-    values: Floats
-
-    @classmethod
-    def of(cls, outcomes: Sequence[Outcome], wanted: Iterable[str] | None = None) -> "Sample":
-        """With no `wanted`, the commonest names are kept: a random text would bring a new one in each run."""
-        layouts: dict[tuple[str, ...], list[int]] = {}
-        for run, outcome in enumerate(outcomes):
-            layouts.setdefault(tuple(outcome.names), []).append(run)
-        if wanted is None:
-            counts: Counter[str] = Counter()
-            for layout, runs in layouts.items():
-                counts.update(dict.fromkeys(layout, len(runs)))
-            wanted = _kept(counts)
-        places = {name: place for place, name in enumerate(wanted)}
-        # The last column takes the names that are not kept.
-        values = np.tile(_absent([*places, ""]), (len(outcomes), 1))
-        for layout, runs in layouts.items():
-            columns = np.array([places.get(name, -1) for name in layout], dtype=np.intp)
-            values[np.array(runs)[:, None], columns] = [outcomes[run].values for run in runs]
-        return cls(places, values[:, :-1])
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    @classmethod
-    def joined(cls, samples: Sequence["Sample"]) -> "Sample":
-        names = list(dict.fromkeys(name for sample in samples for name in sample.places))
-        values = np.vstack([sample.select(names) for sample in samples])
-        whole = cls({name: place for place, name in enumerate(names)}, values)
-        if len(names) <= _MOST_FACTS:
-            return whole
-        names = _kept(Counter(dict(zip(names, (np.nan_to_num(values) != 0).sum(axis=0).tolist(), strict=True))))
-        return cls({name: place for place, name in enumerate(names)}, whole.select(names))
-
-    def drifting(self) -> set[str]:
-        """The numbers that only ever rise or only ever fall, as a clock, a counter or a remaining budget does."""
-        with np.errstate(all="ignore"):
-            steps = np.diff(self.values, axis=0)
-        is_drifting = np.abs(np.sign(steps).sum(axis=0)) == len(steps)
-        return {name for name, place in self.places.items() if is_drifting[place]}
-
-    def without(self, names: Set[str]) -> "Sample":
-        kept = [name for name in self.places if name not in names]
-        if len(kept) in (0, len(self.places)):
-            return self
-        return Sample({name: place for place, name in enumerate(kept)}, self.select(kept))
-
-    def select(self, names: Sequence[str]) -> Floats:
-        places = np.array([self.places.get(name, -1) for name in names], dtype=np.intp)
-        if (places >= 0).all():
-            return self.values[:, places]
-        values = np.tile(_absent(names), (len(self), 1))
-        values[:, places >= 0] = self.values[:, places[places >= 0]]
-        return values
-
-
-def _absent(names: Sequence[str]) -> Floats:
-    return np.array([0.0 if is_fact(name) else np.nan for name in names])
-
-
-def _kept(counts: Counter[str]) -> list[str]:
-    ranked = [name for name, _ in counts.most_common()]
-    kept = {*[*filter(is_fact, ranked)][:_MOST_FACTS], *[*itertools.filterfalse(is_fact, ranked)][:_MOST_ITEMS]}
-    return [name for name in counts if name in kept]
+            self.fact(f"{name} is a {type(value).__name__}")
+        try:
+            for part_name, part in parts(name, value):
+                self.add(part_name, part, depth)
+        except Exception:
+            self.unread = f"{name}, of type {type(value).__name__},"
 
 
 @lru_cache(256)
 def _cell_names(name: str, shape: tuple[int, ...]) -> list[str]:
-    places = itertools.product(*(range(min(length, _MOST_ITEMS)) for length in shape))
-    return [f"{name}[{', '.join(map(str, place))}]" for place in itertools.islice(places, _MOST_ITEMS)]
+    places = itertools.product(*(range(min(length, MOST_ITEMS)) for length in shape))
+    return [f"{name}[{', '.join(map(str, place))}]" for place in itertools.islice(places, MOST_ITEMS)]
 
 
 @lru_cache(1024)
@@ -251,7 +207,10 @@ def _text_facts(name: str, template: str, has_numbers: bool) -> list[str]:
 
 
 def _key(key: object) -> str:
-    return _cut(repr(key.item() if isinstance(key, np.generic) else key))
+    if type(key) is int and is_address(key):
+        return "an address"
+    text = repr(key.item() if isinstance(key, np.generic) else key)
+    return _cut(text if isinstance(key, str) else _ADDRESS.sub("", text))
 
 
 def _quote(text: str) -> str:
@@ -273,13 +232,3 @@ def _as_float(value: Any) -> float:
 
 def _first_method(value: object, *names: str) -> Any:
     return next((getattr(value, name) for name in names if hasattr(value, name)), None)
-
-
-def _public_fields(value: Any) -> list[str]:
-    if isinstance(value, enum.Enum) or type(value).__module__.startswith("pandas"):
-        return []
-    if dataclasses.is_dataclass(value):
-        fields: Iterable[str] = [field.name for field in dataclasses.fields(value)]
-    else:
-        fields = getattr(value, "_fields", None) or getattr(value, "__dict__", None) or getattr(value, "__slots__", ())
-    return [field for field in fields if not field.startswith("_")]

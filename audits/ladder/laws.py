@@ -1,6 +1,7 @@
 """The exact law of the ladder mean's output, read from the fast core or from the reference."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 from typing import Protocol
 
@@ -8,6 +9,7 @@ import numpy as np
 from scipy.special import softmax
 
 from privmean.audits.arrays import Floats
+from privmean.audits.ladder.plan import options, reference_parameters
 from privmean.audits.whitebox.cells import IDENTICAL, Cells, joined, outcomes
 from privmean.audits.whitebox.gaussians import Gaussian, gaussian_cells, probe
 from privmean.fast.ladder import core
@@ -72,19 +74,17 @@ class ReferenceLadder:
 
     def selection(self) -> Floats:
         menu = self._menu
-        entries = zip(menu.u, menu.N, menu.spacing, strict=True)
-        options = [reference.Ladder(u=u, N=N, sigma=spacing, floor=menu.floor) for u, N, spacing in entries]
-        return selection_probabilities(self._rows, options, menu.log_prior, menu.selection_epsilon, menu.score_cap)[
-            :, None
-        ]
+        ladders = [replace(option, M=0) for option in options(menu)]
+        picks = selection_probabilities(self._rows, ladders, menu.log_prior, menu.selection_epsilon, menu.score_cap)
+        return picks[:, None]
 
     def test(self, parameters: LadderParameters) -> tuple[float, float]:
-        p = for_reference(parameters)
+        p = reference_parameters(self._menu, parameters)
         accepting = reference.accept_curve(p.K, p.epsilon_1, p.delta_1)[reference.score(self._rows, p.ladder, p.K)]
         return accepting, 1 - accepting
 
     def draw(self, parameters: LadderParameters) -> Gaussian:
-        p = for_reference(parameters)
+        p = reference_parameters(self._menu, parameters)
         return probe(lambda z: np.asarray(reference.ladder_mean(self._x, p, _ACCEPT, z)[0]), self._menu.d)
 
 
@@ -92,16 +92,9 @@ class BlurredReferenceLadder(ReferenceLadder):
     """Its last step has the blur, in mpmath. In float64 the rank of a collinear table's scatter is left to rounding."""
 
     def draw(self, parameters: LadderParameters) -> Gaussian:
-        p, ar = for_reference(parameters), Multiprecision(50)
+        p, ar = reference_parameters(self._menu, parameters), Multiprecision(50)
         mean, scatter = reference.fit(Rows(self._x, TAU, ar), reference.weights(self._rows, p.ladder, p.K, p.J))
         return Gaussian(mean.astype(np.float64), reference.cholesky(scatter, ar).astype(np.float64) * p.c)
-
-
-def for_reference(p: LadderParameters) -> reference.LadderParameters:
-    ladder = reference.Ladder(u=p.u, N=p.N, M=p.M, sigma=p.spacing)
-    return reference.LadderParameters(
-        ladder=ladder, K=p.K, J=p.J, c=p.c, epsilon_1=p.test.epsilon, delta_1=p.test.delta
-    )
 
 
 def release_chance(ladder: Ladder, menu: Menu, least_pick: float = 1e-4) -> float:

@@ -1,36 +1,51 @@
 """The black-box audit: learn statistics on one part of the samples, choose events on a second, judge on the third."""
 
-import numbers
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from privmean.audits.arrays import Floats, Ints
+from privmean.audits.arrays import Bools, Floats, Ints
+from privmean.audits.evidence.arguments import require
 from privmean.audits.evidence.bounds import epsilon_shown, probability_ceiling, probability_floor, promise
+from privmean.audits.evidence.events import Event, Form, Statistic
+from privmean.audits.evidence.fitting import binned, joint, single, varying
 from privmean.audits.evidence.histogram import Histogram, histogram
-from privmean.audits.evidence.statistics import learn_statistics
-from privmean.audits.pair.bins import Bins, Event
-from privmean.audits.pair.sampling import Mechanism, Sampler
+from privmean.audits.evidence.intervals import Intervals
+from privmean.audits.evidence.outcomes import is_fact
+from privmean.audits.pair.sampling import Mechanism, Sampler, as_matrix, as_sample
 
-MIN_SAMPLES = 20
 _LEARNING_SHARE, _MOST_LEARNING_CELLS = 0.1, 2**21
 _CHOOSING_SHARE, _MOST_CHOOSING_CELLS = 0.2, 2**24
-_MOST_PLOTTED = 200_000
+_MOST_PLOTTED, _LEAST_RUNS_TO_BIN = 200_000, 100
+# There are many more inner and scattered events than tails, so one of them has to win by more.
+_EXTRA_CAUTION = 1.7
+_LOW_BITS: tuple[Form, ...] = ("lowest bit", "last byte")
 # Two directions, and in each a floor on one probability and a ceiling on the other.
 _CONFIDENCE_BOUNDS = 4
 
 
-class SamplesError(ValueError):
-    """The number of samples cannot be used."""
+@dataclass(frozen=True, eq=False, repr=False)
+class OutputEvent:
+    """Call it on outputs to learn which lie in it, and print it to read it."""
+
+    event: Event
+
+    def __call__(self, outputs: ArrayLike) -> Bools:
+        return self.event(as_sample(as_matrix(outputs)))
+
+    def __repr__(self) -> str:
+        return str(self.event)
 
 
 @dataclass(frozen=True, eq=False)
 class Witness:
     """An event that was expected to be likelier on one input, and how often it held on samples it had never seen."""
 
-    event: Event
+    event: OutputEvent
     likelier_on: str
     """ "x" or "x_prime"."""
     likelier_hits: int
@@ -81,7 +96,9 @@ def audit(
     for ⊥. The inputs are passed on untouched, and that they are adjacent is the caller's claim. Adding noise in plain
     float64 leaks through the low bits of the sum; `low_bits=False` leaves that out, to audit the algorithm alone.
     """
-    _check(mechanism, samples, delta, confidence)
+    if not callable(mechanism):
+        raise TypeError(f"mechanism must be callable as mechanism(data, size, rng), not {type(mechanism).__name__}")
+    require(samples=samples, delta=delta, confidence=confidence)
     samples, risk = int(samples), (1 - confidence) / _CONFIDENCE_BOUNDS
     with tqdm(total=samples, disable=not progress, unit=" samples", unit_scale=True, leave=False, delay=0.5) as bar:
         sampler = Sampler(mechanism, (x, x_prime), samples, np.random.default_rng(rng), bar.update)
@@ -94,74 +111,90 @@ def audit(
     return Audit(best.epsilon_lower, best.epsilon_estimate, ceiling, delta, confidence, samples, best, other)
 
 
-def _check(mechanism: object, samples: float, delta: float, confidence: float) -> None:
-    if not callable(mechanism):
-        raise TypeError(f"mechanism must be callable as mechanism(data, size, rng), not {type(mechanism).__name__}")
-    for name, value in (("samples", samples), ("delta", delta), ("confidence", confidence)):
-        if not isinstance(value, numbers.Real):
-            raise TypeError(f"{name} must be a number, not {type(value).__name__}")
-    if not (samples >= MIN_SAMPLES and float(samples).is_integer()):
-        raise SamplesError(f"samples must be a whole number of at least {MIN_SAMPLES}, not {samples}")
-    if not 0 <= delta < 1:
-        raise ValueError(f"delta must be at least 0 and below 1, not {delta}")
-    if not 0 < confidence < 1:
-        raise ValueError(f"confidence must lie strictly between 0 and 1, not {confidence}")
+def _learn(sampler: Sampler, count: int, low_bits: bool) -> list[Intervals]:
+    """The candidates, simplest first."""
+    batches = zip(*sampler.batches(count, _MOST_LEARNING_CELLS), strict=True)
+    samples = [as_sample(np.vstack(side)) for side in batches]
+    with np.errstate(all="ignore"):
+        names, first, second = varying(samples[0], samples[1], tolerance=0)
+        # A number that did not vary in these few runs may do so later.
+        numbers = [name for name in samples[0].places if not is_fact(name)]
+        columns = dict.fromkeys([*names, *numbers])
+        fitted = [one for name in columns for one in single(name, samples[0].select([name])[:, 0])]
+        fitted += [(Statistic(form, [name]), True) for name in numbers * low_bits for form in _LOW_BITS]
+        fitted += joint(names, first, second, fine=True)
+        candidates, scattered = [], []
+        for statistic, two_sided in fitted:
+            values = [*map(statistic, samples)]
+            candidates.append(intervals := Intervals(statistic, values, two_sided, fine=True))
+            if two_sided and len(first) >= _LEAST_RUNS_TO_BIN:
+                scores = binned(statistic, intervals.edges, intervals.below(values))
+                scattered.append(Intervals(scores, [*map(scores, samples)], False, fine=True))
+    return candidates + scattered
 
 
-def _learn(sampler: Sampler, count: int, low_bits: bool) -> list[Bins]:
-    first, second = (np.vstack(side) for side in zip(*sampler.batches(count, _MOST_LEARNING_CELLS), strict=True))
-    return [Bins(statistic, first, second) for statistic in learn_statistics(first, second, low_bits)]
-
-
-def _choose(sampler: Sampler, count: int, candidates: Sequence[Bins], delta: float) -> list[Event]:
+def _choose(
+    sampler: Sampler, count: int, candidates: Sequence[Intervals], delta: float
+) -> list[tuple[Event, Intervals]]:
     """The most promising event that is likelier on x, and the one for x_prime."""
-    counts = [np.zeros((2, len(bins)), dtype=np.int64) for bins in candidates]
+    counts, start = [np.zeros((2, len(intervals.edges)), dtype=np.int64) for intervals in candidates], sampler.drawn
     for batch in sampler.batches(count, _MOST_CHOOSING_CELLS):
-        for bins, totals in zip(candidates, counts, strict=True):
-            totals += [bins.count(outputs) for outputs in batch]
-    return [
-        _best_event(candidates, counts, delta),
-        _best_event(candidates, [totals[::-1] for totals in counts], delta),
-    ]
+        samples = [*map(as_sample, batch)]
+        for intervals, below in zip(candidates, counts, strict=True):
+            below += intervals.below([*map(intervals.statistic, samples)])
+    runs, options = sampler.drawn - start, list[list[tuple[float, int, Intervals]]]([[], []])
+    for intervals, below in zip(candidates, counts, strict=True):
+        hits = intervals.hits(below, runs)
+        caution = np.where(intervals.is_inner | bool(intervals.statistic.scores), _EXTRA_CAUTION, 1.0)
+        for side, scores in zip(options, promise(hits, hits[::-1], runs, delta, caution), strict=True):
+            best = int(np.argmax(scores - intervals.awkwardness))
+            side.append((scores[best], best, intervals))
+    chosen = [max(side, key=lambda option: option[0]) for side in options]
+    return [(intervals.event(best), intervals) for _, best, intervals in chosen]
 
 
-def _best_event(candidates: Sequence[Bins], counts: Sequence[Ints], delta: float) -> Event:
-    options = []
-    for bins, totals in zip(candidates, counts, strict=True):
-        for order, is_scattered in bins.orders():
-            likelier, rarer = np.cumsum(totals[:, order], axis=1)
-            promises = promise(likelier, rarer, int(likelier[-1]), delta, is_scattered)
-            options.append((promises.max(), Event(bins, order, int(promises.argmax()) + 1)))
-    return max(options, key=lambda option: option[0])[1]
-
-
-def _judge(sampler: Sampler, trials: int, events: Sequence[Event], delta: float, risk: float) -> list[Witness]:
-    counts = [np.zeros((2, len(event.bins)), dtype=np.int64) for event in events]
-    plotted: list[list[Floats]] = [[] for _ in events]
-    stop_plotting = sampler.drawn + _MOST_PLOTTED
+def _judge(
+    sampler: Sampler, trials: int, chosen: Sequence[tuple[Event, Intervals]], delta: float, risk: float
+) -> list[Witness]:
+    chains = [_Chain(event, intervals.edges) for event, intervals in chosen]
     for batch in sampler.batches(trials):
-        for event, totals, values in zip(events, counts, plotted, strict=True):
-            totals += [event.bins.count(outputs) for outputs in batch]
-            if sampler.drawn <= stop_plotting or not values:
-                values.append(np.array([event.bins.statistic(outputs) for outputs in batch]))
-    plots = [
-        histogram(event.bins.statistic.name, event.holds_for, *np.hstack(values))
-        for event, values in zip(events, plotted, strict=True)
-    ]
-    return [
-        _witness(events[0], "x", counts[0], plots[0], delta, risk),
-        _witness(events[1], "x_prime", counts[1][::-1], plots[1], delta, risk),
-    ]
+        samples = [*map(as_sample, batch)]
+        for chain in chains:
+            chain.add(np.array([*map(chain.event.statistic, samples)]))
+    return [_witness(chain, likelier, trials, delta, risk) for likelier, chain in enumerate(chains)]
 
 
-def _witness(event: Event, likelier_on: str, counts: Ints, plot: Histogram, delta: float, risk: float) -> Witness:
-    nested = np.cumsum(counts[:, event.order], axis=1)
-    trials = int(nested[0, -1])
-    likelier, rarer = nested[:, event.length - 1].tolist()
+class _Chain:
+    """Counts an event on both inputs, and with it a chain of smaller and larger ones."""
+
+    def __init__(self, event: Event, edges: Floats) -> None:
+        self.event, self.hits, self.plotted = event, np.zeros(2, dtype=np.int64), np.empty((2, 0))
+        self._edges = np.union1d(edges, [event.low, math.nextafter(event.high, math.inf)])
+        self._bins = np.zeros((2, len(self._edges)), dtype=np.int64)
+
+    def add(self, values: Floats) -> None:
+        self.hits += self.event.holds_for(values).sum(axis=1)
+        # NaN sorts last, so the last bin is ⊥.
+        self._bins += [np.diff(np.searchsorted(np.sort(side), self._edges), append=len(side)) for side in values]
+        if self.plotted.shape[1] < _MOST_PLOTTED:
+            self.plotted = np.hstack([self.plotted, values])
+
+    def nested(self) -> Ints:
+        """The interval grows from its infinite end, or else from its middle."""
+        low, high = np.searchsorted(self._edges, [self.event.low, self.event.high], side="right") - 1
+        last = len(self._edges) - 2
+        origin = 0 if low == 0 else last if high >= last else (low + high) / 2
+        order = np.append(np.argsort(np.abs(np.arange(last + 1) - origin)), last + 1)
+        return np.cumsum(self._bins[:, order[::-1] if self.event.outside else order], axis=1)
+
+
+def _witness(chain: _Chain, side: int, trials: int, delta: float, risk: float) -> Witness:
+    event, order = chain.event, [side, 1 - side]
+    likelier, rarer = chain.hits[order].tolist()
     floor, ceiling = probability_floor(likelier, trials, risk), probability_ceiling(rarer, trials, risk)
     return Witness(
-        event=event,
-        likelier_on=likelier_on,
+        event=OutputEvent(event),
+        likelier_on=("x", "x_prime")[side],
         likelier_hits=likelier,
         rarer_hits=rarer,
         trials=trials,
@@ -169,6 +202,6 @@ def _witness(event: Event, likelier_on: str, counts: Ints, plot: Histogram, delt
         rarer_ceiling=ceiling,
         epsilon_lower=epsilon_shown(floor, ceiling, delta),
         epsilon_estimate=epsilon_shown(likelier / trials, rarer / trials, delta),
-        nested_shares=nested / trials,
-        histogram=plot,
+        nested_shares=chain.nested()[order] / trials,
+        histogram=histogram(event, *chain.plotted),
     )

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from privmean.audits.arrays import Floats
+from privmean.audits.evidence.samples import Sample
 
 Mechanism = Callable[[Any, int, np.random.Generator], ArrayLike]
 """`mechanism(data, size, rng)` returns `size` independent outputs, of shape (size,) or (size, k). NaN stands for ⊥."""
@@ -64,6 +65,20 @@ class Sampler:
             )
         self.width = matrix.shape[1]
         return matrix
+
+
+def as_sample(outputs: Floats) -> Sample:
+    """Each column is a named number. Where one is not finite, a fact says what it is."""
+    names = ["y"] if outputs.shape[1] == 1 else [f"y[{column}]" for column in range(outputs.shape[1])]
+    is_finite = np.isfinite(outputs)
+    if is_finite.all():
+        return Sample.named(names, outputs)
+    parts, facts = [np.where(is_finite, outputs, np.nan)], list[str]()
+    for what, holds in (("⊥", np.isnan(outputs)), ("inf", outputs == np.inf), ("-inf", outputs == -np.inf)):
+        columns = np.flatnonzero(holds.any(axis=0))
+        parts.append(holds[:, columns])
+        facts += [f"{names[column]} is {what}?" for column in columns]
+    return Sample.named([*names, *facts], np.hstack(parts))
 
 
 def as_matrix(outputs: ArrayLike) -> Floats:

@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from privmean.audits.arrays import Floats
-from privmean.audits.paper import laws, topk
+from privmean.audits.paper import topk
 from privmean.audits.paper.patches import bare_pseudoinverse
+from privmean.audits.paper.plan import reference_parameters
 from privmean.audits.targets.findings import Claim, Evidence
 from privmean.audits.targets.pairs import FAR, FixedPair, degenerate_pairs
 from privmean.audits.targets.releases import audit_single
@@ -37,7 +38,7 @@ def _printed_adamean(run: Run) -> Evidence:
 def _reference_privmean(run: Run, pair: str) -> Evidence:
     """The corrected reference in float64. Both columns are made constant, which is all that a small B lets through."""
     plan = tight.plan(_FEW_ROWS, 2, _SMALL_CLAIM.budget, _SMALL_B)
-    parameters, chosen = laws.for_reference(plan), degenerate_pairs(plan.n)[pair]
+    parameters, chosen = reference_parameters(plan), degenerate_pairs(plan.n)[pair]
 
     def single(x: Floats, rng: np.random.Generator) -> Floats | None:
         return covsafe_then_meansafe(x, parameters, sample_noise(parameters, 2, rng))[0]
@@ -49,7 +50,7 @@ _known = partial(Target, known_broken=True)
 TARGETS = [
     _known(
         "known/printed-topk",
-        "TOPk at the printed scale: a compiled stand-in",
+        "TOPk at the printed scale: a vectorised stand-in",
         partial(topk.examine, batch=topk.stand_in_batch, scale=topk.PRINTED_SCALE),
         10_000_000,
     ),

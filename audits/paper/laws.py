@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -71,11 +71,6 @@ def reference_rounds(parameters: Sequence[Parameters], x: Floats, rng: np.random
         spread = p.sigma_N * math.sqrt(first.Sigma[-1][0, 0])
         rounds.append(Round(len(first.R[-1]) - p.m, p.w_c, second.t - p.m_2, p.w_m, second.mu_hat[0], spread))
     return rounds
-
-
-def for_reference(plan: Plan) -> Parameters:
-    shared = {field.name: getattr(plan, field.name) for field in fields(Parameters) if hasattr(plan, field.name)}
-    return Parameters(**shared, sigma_Z=plan.sigma_z, sigma_N=plan.sigma_n)
 
 
 def mixtures(rounds: Rounds, pair: Pair, draws: int, seed: int) -> tuple[Mixture, Mixture]:

@@ -7,6 +7,7 @@ from functools import partial
 from privmean import fast
 from privmean.audits.paper import laws
 from privmean.audits.paper.pairs import hard_pairs
+from privmean.audits.paper.plan import reference_parameters
 from privmean.audits.targets.findings import Claim, Evidence
 from privmean.audits.targets.pairs import FAR, ClusterPair, Pair, degenerate_pairs
 from privmean.audits.targets.releases import audit_call
@@ -48,14 +49,14 @@ def fast_adamean(run: Run, pairs: Sequence[str] = ()) -> Evidence:
 
 def _reference_privmean(run: Run) -> Evidence:
     plan = tight.plan(ROWS, 1, CLAIM.budget)
-    return _white_box(run, partial(laws.reference_rounds, [laws.for_reference(plan)]), _pairs([plan], ()), CLAIM)
+    return _white_box(run, partial(laws.reference_rounds, [reference_parameters(plan)]), _pairs([plan], ()), CLAIM)
 
 
 def _degenerate(run: Run, in_reference: bool) -> Evidence:
     plan = tight.plan(ROWS, 2, CLAIM.budget)
     pairs = degenerate_pairs(plan.n)
     if in_reference:
-        rounds = partial(laws.reference_rounds, [laws.for_reference(plan)])
+        rounds = partial(laws.reference_rounds, [reference_parameters(plan)])
         return _white_box(run, rounds, [pairs[name] for name in ("zeros", "line", "missing")], CLAIM)
     return _white_box(run, partial(laws.fast_rounds, [plan]), list(pairs.values()), CLAIM)
 
@@ -81,7 +82,7 @@ def _reference_paper(run: Run) -> Evidence:
 def _reference_adamean(run: Run) -> Evidence:
     """Two rounds of the tight calibration: the paper's needs millions of rows for a second round."""
     plan = tight.plan(ROWS, 1, CLAIM.budget)
-    rounds = partial(laws.reference_rounds, [laws.for_reference(plan)] * 2)
+    rounds = partial(laws.reference_rounds, [reference_parameters(plan)] * 2)
     return _white_box(run, rounds, _pairs([plan], ["both edges"]), Claim(2 * CLAIM.epsilon, 2 * CLAIM.delta))
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from privmean.audits.arrays import Floats
 from privmean.audits.targets.findings import Claim, Evidence
 from privmean.audits.targets.target import Run, Target, black_box
-from privmean.fast.numerics.jit import kernel
 from privmean.fast.paper import topk as fast_core
 from privmean.reference import topk as reference
 
@@ -33,19 +32,10 @@ def fast_batch(x: Floats, k: int, xi_1: Floats, xi_2: Floats) -> Floats:
     return outputs
 
 
-@kernel
 def stand_in_batch(x: Floats, k: int, xi_1: Floats, xi_2: Floats) -> Floats:
-    """A compiled copy, for sample sizes that the real ones cannot reach. A test holds it equal to both."""
-    outputs = np.full(xi_1.shape, np.nan)
-    for run in range(len(outputs)):
-        for j in range(len(x)):
-            ahead = 0
-            for other in range(len(x)):
-                theirs, own = x[other] + xi_1[run, other], x[j] + xi_1[run, j]
-                ahead += theirs > own or (theirs == own and other < j)
-            if ahead < k:
-                outputs[run, j] = x[j] + xi_2[run, j]
-    return outputs
+    """A vectorised copy, for sample sizes that the real ones cannot reach. A test holds it equal to both."""
+    ranks = np.argsort(np.argsort(-(x + xi_1), axis=1, kind="stable"), axis=1)
+    return np.where(ranks < k, x + xi_2, np.nan)
 
 
 def examine(run: Run, batch: Batch, scale: float) -> Evidence:
@@ -68,6 +58,6 @@ TARGETS = [
     for name, summary, batch, samples in [
         ("fast", "the fast core", fast_batch, 100_000),
         ("reference", "the reference", reference_batch, 100_000),
-        ("stand-in", "a compiled stand-in", stand_in_batch, 10_000_000),
+        ("stand-in", "a vectorised stand-in", stand_in_batch, 10_000_000),
     ]
 ]

@@ -2,7 +2,9 @@
 
 import numbers
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +12,10 @@ from privmean.audits.arrays import Floats
 from privmean.audits.clipped.replay import CLIPPED
 from privmean.audits.ladder.replay import LADDER
 from privmean.audits.paper.replay import ADAMEAN, PRIVMEAN
-from privmean.audits.recording.checks import OUTPUT, holds
+from privmean.audits.recording.checks import OUTPUT, Check, holds
 from privmean.audits.recording.recording import Arguments, Method, Recording, followed
 from privmean.audits.regression.comparison import Comparison
+from privmean.audits.regression.labels import numbered
 from privmean.fast import InputError, NotCoveredError
 from privmean.fast.noise.privacy import checked_budget
 from privmean.fast.noise.stream import Seed, open_stream
@@ -21,6 +24,13 @@ from privmean.reference.allowances import MOST_EPSILON
 
 METHODS = {method.name: method for method in (CLIPPED, LADDER, PRIVMEAN, ADAMEAN)}
 _ALIASES = {"mean": "clipped"}
+_OPTIONS = {
+    "clipped": ("bounds", "incomplete", "person", "neighbours", "by", "keys"),
+    "ladder": (),
+    "privmean": ("B", "calibration"),
+    "adamean": ("calibration",),
+}
+_TRIMMED_SHARES, _AMPLE_ROWS = (0, 0.002, 0.01, 0.03, *[0.1] * 4, *[0.25] * 8), 8000
 # The blur takes 20 digits, and the allowed errors another 8.
 _LEAST_DIGITS = 30
 
@@ -34,12 +44,13 @@ def compare(
     digits: int | None = None,
     rng: Seed = None,
     columns: Sequence[str] | Sequence[int] | None = None,
+    **options: Any,
 ) -> Comparison:
     """Run an estimator of privmean.fast on `x`, replay its noise through the reference, and compare stage by stage.
 
-    `method` is "clipped" (or "mean"), "ladder", "privmean" or "adamean". `x` and `columns` are as for the estimators.
-    With `digits`, the reference runs in mpmath at that precision, which is slow. Where n is too small for the budget,
-    the run gets a larger ε, and failing that repeats the rows; the result says so.
+    `method` is "clipped" (or "mean"), "ladder", "privmean" or "adamean". `x`, `columns` and the `options` are as for
+    the estimator, and with `by` that is `grouped_mean`. With `digits`, the reference runs in mpmath at that precision,
+    which is slow. Where n is too small, or both sides decline, it goes on under a plan that its notes state.
     The result is not private. Bad input raises fast.InputError.
     """
     if not isinstance(method, str) or method not in METHODS | _ALIASES:
@@ -49,32 +60,67 @@ def compare(
         raise InputError(
             f"digits must be a whole number of at least {_LEAST_DIGITS}, to resolve the blur, not {digits!r}"
         )
-    budget, seed, table = checked_budget(epsilon, delta), _seed(rng), as_table(x, columns)
-    digits = None if digits is None else int(digits)
-    cells, asked = table.take(np.arange(table.n)), Arguments(budget.epsilon, budget.delta)
+    options = {name: value for name, value in options.items() if value is not None}
+    if unknown := [name for name in options if name not in _OPTIONS[method]]:
+        raise InputError(f"{unknown[0]} is no option of {method}, which takes {', '.join(_OPTIONS[method]) or 'none'}")
+    budget, seed, digits = checked_budget(epsilon, delta), _seed(rng), None if digits is None else int(digits)
+    cells, d, options = numbered(x, columns, options)
+    asked, notes = Arguments(budget.epsilon, budget.delta, options), []
     used, arguments, outcome = _record_what_fits(METHODS[method], cells, asked, seed)
-    notes = []
-    if arguments != asked or len(used) > table.n:
-        repeated = f", with the rows repeated in random order to make {len(used):,}" if len(used) > table.n else ""
-        notes.append(
-            f"{table.n:,} rows are too few for {method}'s own plan at {asked}. Compared at {arguments}{repeated}."
-        )
-    if isinstance(outcome, Recording):
-        checks = followed(outcome.method.replay(outcome, used, digits))
-    else:
-        checks = [holds(OUTPUT, "the fast path returns", False, f"it raised {outcome!r}")]
+    if arguments != asked or len(used) > len(cells):
+        plan = _in_words(arguments, used, cells)
+        notes.append(f"{len(cells):,} rows are too few for {method}'s own plan at {asked}. Compared at {plan}.")
+    checks = _replayed(outcome, used, digits)
+    if _has_declined(outcome) and all(check.passed for check in checks):
+        for change, milder in _milder_tables(cells):
+            more, eased, again = _record_what_fits(METHODS[method], milder, Arguments(MOST_EPSILON, asked.delta), seed)
+            if not _has_declined(again):
+                plan = _in_words(eased, more, milder) + change
+                notes.append(f"Both sides declined. The checks marked 'then' are of a run at {plan}.")
+                checks += [replace(check, name=f"then: {check.name}") for check in _replayed(again, more, digits)]
+                break
     return Comparison(
         method=method,
         n=len(used),
-        d=table.d,
+        d=d,
         epsilon=arguments.epsilon,
         delta=arguments.delta,
         seed=seed,
         digits=digits,
-        declined=isinstance(outcome, Recording) and outcome.release.mean is None,
+        declined=_has_declined(outcome),
         checks=tuple(checks),
         notes=tuple(notes),
     )
+
+
+def _has_declined(outcome: Recording | Exception) -> bool:
+    return isinstance(outcome, Recording) and outcome.release.mean is None
+
+
+def _replayed(outcome: Recording | Exception, cells: Floats, digits: int | None) -> list[Check]:
+    if isinstance(outcome, Recording):
+        return followed(outcome.method.replay(outcome, cells, digits))
+    return [holds(OUTPUT, "the fast path returns", False, f"it raised {outcome!r}")]
+
+
+def _in_words(arguments: Arguments, used: Floats, cells: Floats) -> str:
+    return f"{arguments}" + f", with the rows repeated in random order to make {len(used):,}" * (len(used) > len(cells))
+
+
+def _milder_tables(cells: Floats) -> Iterator[tuple[str, Floats]]:
+    """Ever further from the user's, and ever likelier to be released."""
+    yield "", cells
+    complete = kept = cells[np.isfinite(cells).all(axis=1)]
+    for share in _TRIMMED_SHARES * bool(len(complete)):
+        scaled = kept / np.maximum(np.abs(kept).max(axis=0), 1e-300)
+        axes, sizes, _ = np.linalg.svd(scaled - scaled.mean(axis=0), full_matrices=False)
+        leverages = np.square(axes[:, sizes > 1e-12 * sizes[0]]).sum(axis=1)
+        kept = kept[np.sort(np.argsort(leverages)[: max(int((1 - share) * len(kept)), 1)])]
+        change = ", on the complete rows" + f" less the {len(complete) - len(kept):,} outermost" * (share > 0)
+        if len(kept) < _AMPLE_ROWS:
+            yield f"{change}, repeated", kept[np.random.default_rng(0).integers(len(kept), size=_AMPLE_ROWS)]
+        else:
+            yield change, kept
 
 
 def _seed(rng: Seed) -> int:
@@ -92,10 +138,10 @@ def _record_what_fits(
     used = cells
     while True:
         try:
-            return used, arguments, method.record(as_table(used), arguments, seed)
+            return used, arguments, method.record(as_table(used, may_be_empty=True), arguments, seed)
         except NotCoveredError as refusal:
             if arguments.epsilon < MOST_EPSILON:
-                arguments = Arguments(min(2 * arguments.epsilon, MOST_EPSILON), arguments.delta)
+                arguments = replace(arguments, epsilon=min(2 * arguments.epsilon, MOST_EPSILON))
             elif refusal.rows_needed is None:
                 raise
             else:

@@ -4,15 +4,16 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from privmean.audits.recording.checks import STAGES, Check
-from privmean.fast.text import printable
+from privmean.audits.recording.checks import OUTPUT, STAGES, Check
+from privmean.audits.report.document import printable
+from privmean.audits.report.record import record
 
 NOT_PRIVATE = "This report is not private: it describes the table's rows. Do not publish it."
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Comparison:
-    """Not private. `n`, `epsilon` and `delta` are those of the run; `notes` says if they are not the caller's."""
+    """Not private. `n`, `epsilon` and `delta` are those of the first run; `notes` says if they are not the caller's."""
 
     method: str
     n: int
@@ -22,7 +23,7 @@ class Comparison:
     seed: int
     digits: int | None
     declined: bool
-    """Whether the fast path gave no mean."""
+    """Whether the fast path gave no mean in that run."""
     checks: tuple[Check, ...]
     notes: tuple[str, ...]
 
@@ -42,19 +43,18 @@ class Comparison:
     def to_dict(self) -> dict[str, Any]:
         """Plain values for strict JSON, in which a difference that is not finite is the string "inf"."""
         settings = ("method", "n", "d", "epsilon", "delta", "seed", "digits", "declined")
-        return {
-            "format": "privmean-compare",
-            "format_version": 1,
-            "private": False,
-            "agree": self.agree,
-            "first_difference": self.first_difference,
+        return record(
+            "compare",
+            private=False,
+            agree=self.agree,
+            first_difference=self.first_difference,
             **{name: getattr(self, name) for name in settings},
-            "notes": [*self.notes, self._conclusion(), NOT_PRIVATE],
-            "stages": [
+            notes=[*self.notes, self._conclusion(), NOT_PRIVATE],
+            stages=[
                 {"stage": stage, "verdict": self._verdict(stage), "checks": [*map(_plain, self._checks_of(stage))]}
                 for stage in STAGES
             ],
-        }
+        )
 
     def __repr__(self) -> str:
         title = f"{self.method} on {self.n:,} × {self.d} at ε = {self.epsilon:g}, δ = {self.delta:g}, seed {self.seed}"
@@ -77,7 +77,7 @@ class Comparison:
     def _conclusion(self) -> str:
         if not self.agree:
             return f"The fast path and the reference DIFFER. The first stage that differs: {self.first_difference}."
-        if self.declined:
+        if self.declined and OUTPUT not in self.stages_compared:
             return f"Both sides declined. They agree on the stages compared: {', '.join(self.stages_compared)}."
         if self.stages_compared != STAGES:
             return f"They agree on the stages that this run had: {', '.join(self.stages_compared)}."

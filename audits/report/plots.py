@@ -1,4 +1,4 @@
-"""The report's two plots, as inline SVG. Their colours come from the page's style sheet."""
+"""The report's two plots, as inline SVG with the words of a legend. The page gives their colours."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -23,7 +23,7 @@ class Curve:
     """A black-box audit's lower confidence bound, which holds for all ε at once."""
 
 
-def histogram_plot(histogram: Histogram) -> str:
+def histogram_plot(histogram: Histogram) -> tuple[str, dict[str, str]]:
     """Both inputs' bars, over shading where the witnessing event lies. The scale keeps ⊥ from dwarfing the rest."""
     count = len(histogram.centres)
     bars = list(range(count))
@@ -46,10 +46,13 @@ def histogram_plot(histogram: Histogram) -> str:
         )
     across = [((places[bar] + 0.5) * slot / (_RIGHT - _LEFT), label) for bar, label in labels.items()]
     up = [(share, f"{share**2 * tallest:.2g}") for share in (0, 0.25, 0.5, 0.75, 1)]
-    return _figure("Histograms on both inputs", shapes, across, up, histogram.statistic, "share of outputs (√ scale)")
+    svg = _figure("Histograms on both inputs", shapes, across, up, histogram.statistic, "share of outputs (√ scale)")
+    return svg, {"x": "on x", "x-prime": "on x′", "event": "the event"}
 
 
-def curve_plot(curve: Curve, claimed_epsilon: float, claimed_delta: float, least_delta: float) -> str:
+def curve_plot(
+    curve: Curve, claimed_epsilon: float, claimed_delta: float, least_delta: float
+) -> tuple[str, dict[str, str]]:
     """δ against ε, with the region that the claim forbids shaded."""
     decades = min(max(math.ceil(-math.log10(least_delta)), 1), 24)
     widest = curve.epsilon[-1]
@@ -61,19 +64,20 @@ def curve_plot(curve: Curve, claimed_epsilon: float, claimed_delta: float, least
         return " ".join("{:.1f},{:.1f}".format(*place(*point)) for point in zip(epsilons, deltas, strict=True))
 
     border = sorted([*curve.epsilon, claimed_epsilon])
-    forbidden = points(
-        [*border, widest, 0], [*(_allowed_delta(claimed_epsilon, claimed_delta, epsilon) for epsilon in border), 1, 1]
-    )
+    allowed = [_allowed_delta(claimed_epsilon, claimed_delta, epsilon) for epsilon in border]
+    forbidden = points([*border, widest, 0], [*allowed, 1, 1])
     shapes = [
         f'<polygon class="forbidden" points="{forbidden}"/>',
         f'<polyline class="estimate" points="{points(curve.epsilon, curve.delta)}"/>',
         '<circle class="claim" cx="{:.1f}" cy="{:.1f}" r="4"/>'.format(*place(claimed_epsilon, claimed_delta)),
     ]
+    keys = {"estimate": "this pair", "claim": "claim", "forbidden": "forbidden by the claim"}
     if curve.delta_lower is not None:
+        keys |= {"estimate": "estimate", "bound": "lower confidence bound"}
         shapes.append(f'<polyline class="bound" points="{points(curve.epsilon, curve.delta_lower)}"/>')
     across = [(step / 3, f"{widest * step / 3:.3g}") for step in range(4)]
     up = [(1 - power / decades, f"1e-{power}" if power else "1") for power in range(0, decades + 1, 1 + decades // 7)]
-    return _figure("The privacy curve against the claim", shapes, across, up, "ε", "δ")
+    return _figure("The privacy curve against the claim", shapes, across, up, "ε", "δ"), keys
 
 
 def _allowed_delta(claimed_epsilon: float, claimed_delta: float, epsilon: float) -> float:

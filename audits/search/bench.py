@@ -1,92 +1,103 @@
-"""Where the runs are made and kept: a sample for each table, a comparison for each pair, and trials on fresh runs."""
+"""Where the runs are made and kept: a sample for each table, a contrast for each pair, and trials on fresh runs."""
 
 from collections.abc import Sequence
 from contextlib import suppress
 
 from privmean.audits.evidence.betting import Test
-from privmean.audits.evidence.outcomes import Outcome, Sample
-from privmean.audits.search.contrast import Contrast, Goal, compare
-from privmean.audits.search.gaussian import is_bell_shaped
-from privmean.audits.search.inputs.tables import Pair, Space, Table
-from privmean.audits.search.running import Allowance, Runner, Spent, Stalled
+from privmean.audits.evidence.outcomes import Outcome
+from privmean.audits.evidence.samples import Sample
+from privmean.audits.search import incidentals
+from privmean.audits.search.contrast import Contrast, Goal, contrast
+from privmean.audits.search.inputs.space import Pair, Space, Table
+from privmean.audits.search.running import Allowance, Runner, Stalled
 from privmean.audits.search.trials import Count, Trial
 
 FIRST_RUNS, USUAL_RUNS, REPORTED_ROUNDS = 6, 12, 1000
 # In standard deviations beyond the claim. Among the many events of one pair, the best often reaches 2 by chance.
 WORTH_MORE_RUNS, WORTH_A_TRIAL = 2.7, 3.4
-_BATCH, _MOST_STORED_NUMBERS = 512, 2**25
+# These bound the memory, and the time that one contrast takes. Only a trial, which keeps counts, has more runs.
+_MOST_RUNS, _MOST_SAMPLE_NUMBERS, _MOST_STORED_NUMBERS = 2**17, 2**20, 2**23
+_DELAY, _SLOWED_RUNS = 0.04, 8
 
 
 class Bench:
     def __init__(self, space: Space, runner: Runner, allowance: Allowance, claim: Test) -> None:
         self.space, self.runner, self.allowance, self.claim = space, runner, allowance, claim
-        self.samples: dict[Table, Sample] = {}
-        self.comparisons: dict[Pair, Contrast] = {}
+        self.contrasts: dict[Pair, Contrast] = {}
         self.stalled: set[Table] = set()
         self.error_on_given: BaseException | None = None
+        self._samples: dict[Table, Sample] = {}
+        """The one that was used last comes last."""
         self._stored = 0
-        self._drifting: set[str] = set()
+        self._varied: set[str] = set()
+        self._usual: set[tuple[str, float]] | None = None
+
+    @property
+    def has_varied(self) -> bool:
+        """Whether any two runs did different things, apart from what is incidental."""
+        return not self._varied <= self.runner.ignored
 
     def warm_up(self) -> None:
         """The first run may import and compile, so it is neither timed nor counted as an outcome."""
-        self.runner.patience = max(self.allowance.seconds, 1.0)
-        self._rounds([self.space.given], 1)
-        self.error_on_given, start = self.runner.first_error, self.allowance.elapsed
-        self._rounds([self.space.given], 1)
-        self.runner.patience = max(self.allowance.seconds / 10, 50 * (self.allowance.elapsed - start), 1.0)
-        # A clock in the output would tell any two samples apart in the search, and none in a trial.
-        self._drifting = self.sample(self.space.given, USUAL_RUNS).drifting()
-        self.samples[self.space.given] = self.samples[self.space.given].without(self._drifting)
+        given, runner = [self.space.given], self.runner
+        self._rounds(given, 1)
+        self.error_on_given, self._usual, start = runner.first_error, None, self.allowance.elapsed
+        function, slowed = runner.function, incidentals.SlowedClocks(runner.function)
+
+        def slowed_run() -> Outcome:
+            runner.function = slowed
+            try:
+                return self._rounds(given, 1)[0][0]
+            finally:
+                runner.function = function
+
+        slowed_run()
+        duration = self.allowance.elapsed - start
+        runner.patience = max(self.allowance.seconds / 10, 50 * duration, 1.0)
+        usual = self.sample(self.space.given, USUAL_RUNS)
+        runner.ignored |= incidentals.counters_and_addresses(usual)
+        if slowed.readings:
+            slowed.delay = max(min(_DELAY, self.allowance.seconds / 200), duration) / slowed.readings
+            runner.ignored |= incidentals.durations(usual, Sample.of([slowed_run() for _ in range(_SLOWED_RUNS)]))
 
     def sample(self, table: Table, runs: int) -> Sample:
+        """At least so many runs, or as many as are kept of one table."""
         if table in self.stalled:
             raise Stalled
-        batches: list[Sample] = []
-        missing = runs - len(self.samples.get(table, ()))
-        try:
-            while missing > 0:
-                if self._stored > _MOST_STORED_NUMBERS:
-                    raise Spent
-                (outcomes,) = self._rounds([table], min(missing, _BATCH))
-                batches.append(Sample.of(outcomes))
-                self._stored += batches[-1].values.size
-                missing -= len(outcomes)
-        finally:
-            self._store(table, batches)
-        return self.samples[table]
+        while (known := self._samples.get(table)) is None or (missing := self._missing(known, runs)) > 0:
+            self._store(table, self._rounds([table], runs if known is None else missing)[0])
+        self._samples[table] = self._samples.pop(table)
+        return known.without(self.runner.ignored)
 
-    def compare(self, pair: Pair, runs: int) -> Contrast:
+    def contrast(self, pair: Pair, runs: int, afresh: bool = False) -> Contrast:
+        known, kept = self.contrasts.get(pair), min(len(self._samples.get(table, ())) for table in pair.tables)
+        if known and known.runs >= max(runs, kept) and not afresh:
+            return known
         try:
             x, x_prime = (self.sample(table, runs) for table in pair.tables)
         except Stalled:
-            self.comparisons.pop(pair, None)
+            self.contrasts.pop(pair, None)
             raise
-        known = self.comparisons.get(pair)
-        if known is None or known.runs < min(len(x), len(x_prime)):
-            self.comparisons[pair] = compare(x, x_prime, self.claim.epsilon, self.claim.delta)
-        return self.comparisons[pair]
+        if afresh or known is None or known.runs < min(len(x), len(x_prime)):
+            self.contrasts[pair] = contrast(x, x_prime, self.claim.epsilon, self.claim.delta)
+        return self.contrasts[pair]
 
-    def trial(self, pair: Pair, comparison: Contrast, goal: Goal, risk: float) -> Trial:
+    def trial(self, pair: Pair, found: Contrast, goal: Goal, risk: float) -> Trial:
         test = Test(self.claim.epsilon, self.claim.delta, risk)
-        return Trial(pair, test, Count(comparison.leads[goal]), Count(comparison.leads["separation"]))
+        return Trial(pair, test, Count(found.leads[goal]), Count(found.leads["separation"]))
 
     def extend(self, trial: Trial) -> list[list[Outcome]]:
-        outcomes = self._rounds(trial.pair.tables, min(max(trial.rounds // 4, 8), _BATCH))
+        outcomes = self._rounds(trial.pair.tables, max(trial.rounds // 4, 8))
         trial.add(outcomes)
         return outcomes
 
     def conduct(self, trial: Trial, usual_rounds: int) -> bool:
         """Runs a trial until it refutes the claim or looks hopeless. Its runs then join those of the search."""
-        batches: list[list[Sample]] = [[], []]
-        try:
-            while not trial.refuted_at and trial.rounds < 6 * usual_rounds:
-                if trial.is_failing and 2 * trial.rounds >= usual_rounds:
-                    break
-                for side, outcomes in zip(batches, self.extend(trial), strict=True):
-                    side.append(Sample.of(outcomes))
-        finally:
-            for table, side in zip(trial.pair.tables, batches, strict=True):
-                self._store(table, side)
+        while not trial.refuted_at and trial.rounds < 6 * usual_rounds:
+            if trial.is_failing and 2 * trial.rounds >= usual_rounds:
+                break
+            for table, outcomes in zip(trial.pair.tables, self.extend(trial), strict=True):
+                self._store(table, outcomes)
         return trial.refuted_at is not None
 
     def round_off(self, trial: Trial, share: float) -> None:
@@ -95,19 +106,31 @@ class Bench:
             while trial.rounds < REPORTED_ROUNDS:
                 self.extend(trial)
 
-    def looks_gaussian(self, trial: Trial) -> bool:
-        """Whether the most telling number has the shape of a normal law on both tables, as far as the runs can tell."""
-        name = trial.central.event.statistic.names[0]
-        return is_bell_shaped(*(self.samples[table].select([name])[:, 0] for table in trial.pair.tables))
+    def kept(self, table: Table) -> Sample | None:
+        return self._samples.get(table)
 
-    def _store(self, table: Table, batches: list[Sample]) -> None:
-        if batches:
-            earlier = [self.samples[table]] if table in self.samples else []
-            self.samples[table] = Sample.joined([*earlier, *batches]).without(self._drifting)
+    def _missing(self, sample: Sample, runs: int) -> int:
+        return min(runs, _MOST_RUNS, _MOST_SAMPLE_NUMBERS // max(len(sample.places), 1)) - len(sample)
+
+    def _store(self, table: Table, outcomes: Sequence[Outcome]) -> None:
+        sample = Sample.of(outcomes).without(self.runner.ignored)
+        if (earlier := self._samples.pop(table, None)) is not None:
+            self.runner.ignored |= incidentals.moved_on(earlier, sample)
+            self._stored -= earlier.values.size
+            sample = earlier.joined(sample, _MOST_SAMPLE_NUMBERS)
+        self._samples[table] = sample
+        self._stored += sample.values.size
+        while self._stored > _MOST_STORED_NUMBERS:
+            self._stored -= self._samples.pop(next(iter(self._samples))).values.size
 
     def _rounds(self, tables: Sequence[Table], count: int) -> list[list[Outcome]]:
         try:
-            return self.runner.rounds([self.space.built(table) for table in tables], count)
+            outcomes = self.runner.rounds([self.space.built(table) for table in tables], count)
         except Stalled:
             self.stalled.update(tables)
             raise
+        for outcome in () if self.has_varied else (outcome for side in outcomes for outcome in side):
+            seen = set(zip(outcome.names, outcome.values, strict=True))
+            self._usual = seen if self._usual is None else self._usual
+            self._varied |= {name for name, _ in seen ^ self._usual}
+        return outcomes

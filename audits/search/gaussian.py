@@ -1,13 +1,14 @@
 """Events for outputs that look like a shifted Gaussian, placed by the fitted law and not by the few runs in a tail."""
 
-import math
-
 import numpy as np
 from scipy.special import ndtr
 
 from privmean.audits.arrays import Floats
-from privmean.audits.evidence.outcomes import Sample
-from privmean.audits.search.contrast import Lead, candidates, varying
+from privmean.audits.evidence.events import Event
+from privmean.audits.evidence.fitting import varying
+from privmean.audits.evidence.intervals import between
+from privmean.audits.evidence.samples import Sample
+from privmean.audits.search.contrast import Lead, candidates
 
 _THRESHOLDS = np.arange(0, 6, 0.05)
 # About what the sequential test asks for.
@@ -24,7 +25,7 @@ def gaussian_leads(
     with np.errstate(all="ignore"):
         shifts = [
             (abs(first.mean() - second.mean()) / first.std(), statistic, first, second)
-            for statistic, (first, second), _ in candidates(*varying(x, x_prime), low_bits=False)
+            for statistic, (first, second), _ in candidates(*varying(x, x_prime))
             if statistic.form in ("value", "sum") and not statistic.limits and is_bell_shaped(first, second)
         ]
     if not shifts:
@@ -39,7 +40,7 @@ def gaussian_leads(
 
     def beyond(threshold: float) -> Lead:
         before, first = (centre + (threshold + slack) * deviation for slack in (-0.02, 0.02))
-        return Lead(float(mu), statistic, (before, first, math.inf, math.inf), 0.0, False, likelier)
+        return Lead(float(mu), Event(statistic, between(before, first)), likelier)
 
     return beyond(float(_THRESHOLDS[np.argmax(bounds)])), beyond(float(mu) / 2)
 

@@ -3,18 +3,18 @@
 import math
 import re
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from privmean.audits.evidence.events import Event
-from privmean.audits.evidence.outcomes import Sample
-from privmean.audits.search.inputs.columns import Cells
+from privmean.audits.evidence.samples import Sample
 from privmean.audits.search.inputs.containers import Container, container_of
 from privmean.audits.search.running import Allowance, Runner
+from privmean.audits.search.verdict import Leak
+from privmean.audits.search.wording import difference
 
-_BATCH = 512
 _MOST_WRITTEN_CELLS = 200_000
 
 
@@ -28,16 +28,16 @@ def replay(
     except ValueError:
         copy = container_of(x).copy
     runner = Runner(f, copy, Allowance(math.inf, math.inf), np.random.default_rng())
-    hits = [0, 0]
-    for done in range(0, runs, _BATCH):
-        for side, outcomes in enumerate(runner.rounds([x, x_prime], min(runs - done, _BATCH))):
-            hits[side] += int(event(Sample.of(outcomes, event.statistic.names)).sum())
-    return hits[0], hits[1]
+    hits, done = np.zeros(2, dtype=np.int64), 0
+    while done < runs:
+        outcomes = runner.rounds([x, x_prime], runs - done)
+        hits += [event(Sample.of(side, event.statistic.names)).sum() for side in outcomes]
+        done += len(outcomes[0])
+    return int(hits[0]), int(hits[1])
 
 
-def snippet(
-    f: object, container: Container, cells: Sequence[Sequence[Cells]], event: Event, hits: Sequence[int], runs: int
-) -> str:
+def snippet(f: object, container: Container, leak: Leak) -> str:
+    cells, event, hits = leak.cells, leak.event, leak.hits
     if len(cells[1]) * len(cells[1][0]) <= _MOST_WRITTEN_CELLS:
         tables = [f"{name} = {container.source(own)}" for name, own in zip(("x", "x_prime"), cells, strict=True)]
     else:
@@ -47,7 +47,7 @@ def snippet(
         [
             *tables,
             f"event = {{\n{fields}}}",
-            f"print(audits.replay(f, x, x_prime, event, runs={runs}))  # About ({hits[0]}, {hits[1]}).",
+            f"print(audits.replay(f, x, x_prime, event, runs={leak.trials}))  # About ({hits[0]}, {hits[1]}).",
         ]
     )
     needs = {
@@ -60,7 +60,9 @@ def snippet(
         r"\bpa\.": "import pyarrow as pa",
     }
     imports = [line for pattern, line in needs.items() if re.search(pattern, body)]
-    return "\n".join([*imports, "from privmean import audits", _import_of(f), "", body]) + "\n"
+    return (
+        "\n".join([*imports, "from privmean import audits", _import_of(f), "", f"# {difference(leak)}.", body]) + "\n"
+    )
 
 
 def _import_of(f: object) -> str:

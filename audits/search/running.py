@@ -18,7 +18,8 @@ from privmean.audits.evidence.outcomes import Outcome
 
 clock = time.monotonic
 
-_TICK = 0.1
+_TICK, _GRACE = 0.05, 1.05
+_MOST_ROUNDS, _MOST_NUMBERS = 512, 2**16
 _Item = TypeVar("_Item")
 
 
@@ -28,6 +29,10 @@ class Spent(Exception):
 
 class Stalled(BaseException):
     """One run took far too long. It is no Exception, so that the user's own handlers let it through."""
+
+
+class _Interrupted(BaseException):
+    """The check's seconds ended in the middle of a run."""
 
 
 class Allowance:
@@ -50,6 +55,14 @@ class Allowance:
     @property
     def is_spent(self) -> bool:
         return self.runs >= self._last_run or self.elapsed >= self._last_moment
+
+    @property
+    def is_over(self) -> bool:
+        return self.used >= 1
+
+    def reserve(self, seconds: float) -> None:
+        """Keeps back up to a fifth of the time, for the work that follows the last run."""
+        self.seconds = self._last_moment = max(self.seconds - seconds, 0.8 * self.seconds)
 
     def check(self) -> None:
         if self.is_spent:
@@ -95,24 +108,30 @@ class Runner:
         allowance: Allowance,
         rng: np.random.Generator,
     ) -> None:
-        self._function, self._copy, self._allowance, self._rng = function, copy, allowance, rng
+        self.function, self._copy, self._allowance, self._rng = function, copy, allowance, rng
         self.on_progress: Callable[[], object] = lambda: None
         self.patience = math.inf
         """The seconds after which a run is stopped, while `watching`."""
+        self.ignored: set[str] = set()
+        """The names that are incidental."""
+        self.unread: str | None = None
         self.returns = 0
         self.first_error: BaseException | None = None
         self._running_since = math.inf
 
     def rounds(self, tables: Sequence[Any], count: int) -> list[list[Outcome]]:
-        """For each table, the outcomes of `count` rounds over all of them. At least one round, or it raises Spent."""
+        """For each table, the outcomes of up to `count` rounds over all of them. At least one, or it raises Spent."""
         outcomes: list[list[Outcome]] = [[] for _ in tables]
         # In a fixed order, a function that does something at every other call would seem to tell two tables apart.
-        order = self._rng.permuted(np.tile(np.arange(len(tables)), (count, 1)), axis=1).ravel().tolist()
-        with _captured() as (warned, printed):
-            for place in order:
-                if self._allowance.is_spent:
+        order = self._rng.permuted(np.tile(np.arange(len(tables)), (min(count, _MOST_ROUNDS), 1)), axis=1)
+        room = _MOST_NUMBERS
+        with captured() as (warned, printed), suppress(_Interrupted):
+            for turn, place in enumerate(order.ravel().tolist()):
+                # A round that is cut short is lost, and time may depend on the outcome. So only the very end cuts one.
+                if self._allowance.is_over if turn % len(tables) else self._allowance.is_spent or room < 0:
                     break
                 outcomes[place].append(self._run(self._copy(tables[place]), warned, printed))
+                room -= len(outcomes[place][-1].names)
         self.on_progress()
         if not (whole := min(map(len, outcomes))):
             raise Spent
@@ -120,7 +139,7 @@ class Runner:
 
     @contextmanager
     def watching(self) -> Iterator[None]:
-        """Enforces `patience`, where a timer signal is ours to use."""
+        """Enforces `patience` and the seconds, where a timer signal is ours to use."""
         is_main = threading.current_thread() is threading.main_thread()
         if not (is_main and hasattr(signal, "setitimer") and signal.getsignal(signal.SIGALRM) == signal.SIG_DFL):
             yield
@@ -136,19 +155,20 @@ class Runner:
             signal.signal(signal.SIGALRM, signal.SIG_DFL)
 
     def _on_tick(self, *_: object) -> None:
-        if clock() - self._running_since > self.patience:
+        running, is_late = clock() - self._running_since, self._allowance.elapsed > _GRACE * self._allowance.seconds
+        if running > self.patience or (is_late and running >= 0):
             self._running_since = math.inf
-            raise Stalled
+            raise Stalled if running > self.patience else _Interrupted
 
     def _run(self, table: Any, warned: list[warnings.WarningMessage], printed: io.StringIO) -> Outcome:
-        outcome = Outcome()
+        outcome = Outcome(self.ignored)
         self._allowance.runs += 1
         try:
             self._running_since = clock()
-            result = self._function(table)
+            result = self.function(table)
             # A generator does its work, and raises its errors, only when it is read.
             outcome.add("y", result)
-            self.returns += 1
+            self.returns, self.unread = self.returns + 1, self.unread or outcome.unread
         except (Exception, SystemExit) as error:
             traceback.clear_frames(error.__traceback__)
             self.first_error = self.first_error or error
@@ -156,6 +176,7 @@ class Runner:
             outcome.text("the error's message", str(error))
         finally:
             self._running_since = math.inf
+            outcome.forget_objects()
         if warned:
             for warning in warned:
                 kind = f"the function warns with {warning.category.__name__}"
@@ -173,7 +194,7 @@ class Runner:
 
 
 @contextmanager
-def _captured() -> Iterator[tuple[list[warnings.WarningMessage], io.StringIO]]:
+def captured() -> Iterator[tuple[list[warnings.WarningMessage], io.StringIO]]:
     """Collects the warnings, and all that is printed or reaches the root logger."""
     printed, handlers = io.StringIO(), logging.root.handlers
     with warnings.catch_warnings(record=True) as warned, redirect_stdout(printed), redirect_stderr(printed):

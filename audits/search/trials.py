@@ -6,9 +6,10 @@ import numpy as np
 
 from privmean.audits.arrays import Floats
 from privmean.audits.evidence.betting import Tally, Test
-from privmean.audits.evidence.outcomes import Outcome, Sample
+from privmean.audits.evidence.outcomes import Outcome
+from privmean.audits.evidence.samples import Sample
 from privmean.audits.search.contrast import Lead
-from privmean.audits.search.inputs.tables import Pair
+from privmean.audits.search.inputs.space import Pair
 
 _MOST_PLOTTED = 50_000
 

@@ -1,14 +1,16 @@
 """What a check found."""
 
 import os
-from collections.abc import Sequence
+import warnings
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from privmean.audits.evidence.events import Event
 from privmean.audits.evidence.histogram import Histogram
-from privmean.audits.search import verdict_page, verdict_record, verdict_text
+from privmean.audits.report.record import as_json, fields_of, record
+from privmean.audits.search import wording
 from privmean.audits.search.inputs.columns import Cells
 
 
@@ -24,7 +26,11 @@ class Leak:
     trials: int
     epsilon_lower: float
     row: int
-    """The place of the row that differs, or that only x′ has."""
+    """The place in x′ of the first row that differs, or that only x′ has."""
+    rows: tuple[Sequence[int], Sequence[int]] = field(default=((), ()), repr=False)
+    """The places of all such rows, in x and in x′."""
+    person: object = None
+    """With `person=`, the identifier of the person whose rows they are."""
     columns: Sequence[str] = field(repr=False)
     cells: tuple[Sequence[Cells], Sequence[Cells]] = field(repr=False)
     """The two tables, column by column."""
@@ -65,6 +71,10 @@ class Verdict:
     seconds: float
     seed: int | None
     notes: Sequence[str]
+    person: Hashable | None = None
+    step: float | None = None
+    unseen: str | None = None
+    """Why the outputs could not have shown a leak, if they never varied or could not be read."""
 
     @property
     def pair(self) -> tuple[Any, Any] | None:
@@ -76,14 +86,27 @@ class Verdict:
         """Whether there were too few runs for any outputs to refute the claim."""
         return not self.violated and self.epsilon_ceiling <= self.epsilon
 
+    @property
+    def conclusive(self) -> bool:
+        """False after too few runs, or an output that could not be read or never varied. Then a pass means nothing."""
+        return self.violated or not (self.is_powerless or self.unseen)
+
+    def __bool__(self) -> bool:
+        advice = "a verdict is true even if the claim was refuted: test `not verdict.violated`, or call assert_private"
+        warnings.warn(advice, stacklevel=2)
+        return True
+
     def __str__(self) -> str:
-        return verdict_text.to_text(self)
+        return wording.to_text(self)
 
     def to_json(self) -> str:
-        return verdict_record.to_json(self)
+        leaks = {"witness": _record(self.witness), "low_bits": _record(self.low_bits)}
+        return as_json(
+            record("check", verdict=wording.status(self), conclusive=self.conclusive, **fields_of(self) | leaks)
+        )
 
     def to_html(self) -> str:
-        return verdict_page.to_html(self)
+        return wording.to_html(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """As JSON or HTML, by the end of the name."""
@@ -92,3 +115,11 @@ class Verdict:
         if path.suffix.lower() not in renderers:
             raise ValueError(f"the name must end in .json or .html, not {path.name!r}")
         path.write_text(renderers[path.suffix.lower()](), encoding="utf-8", errors="backslashreplace")
+
+
+def _record(leak: Leak | None) -> dict[str, object] | None:
+    if leak is None:
+        return None
+    x, x_prime = (list(zip(*(cells.tolist() for cells in table), strict=True)) for table in leak.cells)
+    plain = {name: value for name, value in fields_of(leak).items() if name not in ("pair", "cells")}
+    return plain | {"x": x, "x_prime": x_prime, "event": leak.event.to_dict(), "event_in_words": str(leak.event)}

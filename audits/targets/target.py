@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from privmean.audits.pair.audit import SamplesError, audit
+from privmean.audits.evidence.arguments import ArgumentError
+from privmean.audits.pair.audit import audit
 from privmean.audits.pair.sampling import Mechanism
 from privmean.audits.recording.patching import Bug
 from privmean.audits.targets.climbing import worst_pair
@@ -85,7 +86,7 @@ def sampled_white_box(
 ) -> Evidence:
     """`law(pair, draws, seed)` gives both inputs' mixtures. A pair is chosen on few draws, judged on fresh ones."""
     if run.samples < _SCREENING_DRAWS:
-        raise SamplesError(f"samples must be at least {_SCREENING_DRAWS}, not {run.samples}")
+        raise ArgumentError(f"samples must be at least {_SCREENING_DRAWS}, not {run.samples}")
     screening_seed, judging_seed = run.rng.integers(2**63, size=2).tolist()
 
     def screen(pair: Pair) -> float:

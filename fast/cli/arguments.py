@@ -62,7 +62,7 @@ def build_parser() -> argparse.ArgumentParser:
     output.add_argument("--json", action="store_true", help="print the release as one JSON object")
     output.add_argument("--csv", action="store_true", help="print each mean with its 95%% interval and count as CSV")
     _add_default_options(mean)
-    _add_format_flags(mean)
+    add_format_flags(mean)
 
     _add_command(commands, "demo", "release the mean of a built-in table").set_defaults(run=run_demo)
     _add_command(commands, "compile", "compile all the kernels now, as for an image").set_defaults(run=run_compile)
@@ -85,8 +85,7 @@ def _add_budget(command: argparse.ArgumentParser, required: bool) -> None:
     command.add_argument("--delta", type=float, required=required, help="far below 1/n, such as 1e-6")
 
 
-def _add_default_options(command: argparse.ArgumentParser) -> None:
-    flags = command.add_argument_group("options of the default method")
+def add_table_options(flags: argparse._ActionsContainer) -> None:
     flags.add_argument(
         "--bounds",
         type=bound,
@@ -105,6 +104,11 @@ def _add_default_options(command: argparse.ArgumentParser) -> None:
         metavar="X,Y",
         help="the public groups, or one group for each use if --by has several columns (default: found privately)",
     )
+
+
+def _add_default_options(command: argparse.ArgumentParser) -> None:
+    flags = command.add_argument_group("options of the default method")
+    add_table_options(flags)
     flags.add_argument("--plot", type=Path, metavar="FILE", help="draw the groups and their intervals")
     flags.add_argument(
         "--budget", type=Path, metavar="FILE", help="a total for many runs, which --epsilon and --delta start"
@@ -112,7 +116,7 @@ def _add_default_options(command: argparse.ArgumentParser) -> None:
     flags.add_argument("--share", type=float, help="the part of the budget to spend, such as 0.25")
 
 
-def _add_format_flags(command: argparse.ArgumentParser) -> None:
+def add_format_flags(command: argparse.ArgumentParser) -> None:
     flags = command.add_argument_group(
         "format flags",
         "What is not given is guessed from the data, which the privacy guarantee does not cover. Standard error lists "

@@ -16,6 +16,7 @@ from privmean.audits.paper import laws as privmean_laws
 from privmean.audits.paper import pairs as privmean_pairs
 from privmean.audits.paper import targets as privmean
 from privmean.audits.paper import topk
+from privmean.audits.paper.plan import reference_parameters
 from privmean.audits.recording.tape import Tape
 from privmean.fast.noise.stream import open_stream
 from privmean.fast.paper.calibration import tight
@@ -68,7 +69,7 @@ def predicted(one_round, w_cov, w_mean, normal):
 
 
 def test_privmeans_law_predicts_both_cores_from_their_noise():
-    x, parameters = privmean_pairs.hard_pairs(PLAN)["pair edge"].tables()[0], privmean_laws.for_reference(PLAN)
+    x, parameters = privmean_pairs.hard_pairs(PLAN)["pair edge"].tables()[0], reference_parameters(PLAN)
     declined = set()
     for seed in range(6):
         fresh = partial(np.random.default_rng, seed)

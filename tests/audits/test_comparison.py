@@ -8,6 +8,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from privmean import audits, fast
@@ -178,11 +179,61 @@ def test_the_peel_finds_rows_that_others_hid(monkeypatch):
     np.testing.assert_allclose(ladder_depths.peel(x, 0.5, np.inf, 100)[1][:100], Rows(x).depths(100)[1], rtol=1e-9)
 
 
+def wild_table():
+    x = np.exp(6 * np.random.default_rng(0).standard_normal((5000, 2)))
+    x[::3, 0] = np.nan
+    return x
+
+
 @pytest.mark.parametrize("method", PRUNING)
-def test_where_both_decline_it_says_what_was_compared(method):
-    result = compare(np.exp(30 * np.random.default_rng(0).standard_normal((5000, 2))), method=method, rng=0, **BUDGET)
-    assert result.agree
-    assert "Both sides declined. They agree on the stages compared: plan, pruned rows, decisions." in str(result)
+def test_where_both_decline_it_goes_on_under_a_stated_plan_that_releases(method):
+    result = compare(wild_table(), method=method, rng=0, **BUDGET)
+    assert (result.agree, result.declined, result.stages_compared) == (True, True, STAGES)
+    assert "Both sides declined. The checks marked 'then' are of a run at ε = 64" in result.notes[-1]
+
+
+def test_a_fault_of_the_last_stage_shows_on_a_table_that_is_declined(monkeypatch):
+    alter(monkeypatch, meansafe, "gaussian_release", lambda output: np.nextafter(output, np.inf))
+    assert compare(wild_table(), method="privmean", rng=0, **BUDGET).first_difference == "output"
+
+
+def visits():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"who": rng.integers(150, size=400).astype(str), "town": rng.choice(["Ayr", "Ely"], 400)})
+    return frame.assign(pay=rng.lognormal(3, 1, 400), age=np.where(rng.random(400) < 0.1, np.nan, rng.random(400)))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"columns": ["pay", "age"], "bounds": {"age": (0, 1)}, "incomplete": "keep", "neighbours": "add-remove"},
+        {"columns": ["pay"], "person": ["who", "town"], "bounds": (0, None)},
+        {"columns": ["pay", "age"], "by": "town"},
+        {"columns": ["pay"], "by": ["town"], "keys": ["Ely", "Wem"]},
+    ],
+)
+def test_the_defaults_options_reach_the_call_that_is_compared(options, monkeypatch):
+    name, releases = "grouped_mean" if "by" in options else "mean", []
+    expected = getattr(fast, name)(visits(), rng=0, **BUDGET, **options)
+    honest = getattr(fast, name)
+    monkeypatch.setattr(fast, name, lambda *x, **named: releases.append(honest(*x, **named)) or releases[-1])
+    result = compare(visits(), method="mean", rng=0, **BUDGET, **options)
+    assert (result.agree, result.d) == (True, expected.mean.shape[-1]), result
+    np.testing.assert_allclose(releases[0].mean, expected.mean)
+
+
+def test_the_command_takes_the_flags_of_privmean_mean(tmp_path, capsys):
+    visits().to_csv(tmp_path / "visits.csv", sep=";", decimal=",", index=False)
+    with pd.ExcelWriter(tmp_path / "visits.xlsx") as workbook:
+        for sheet in ("old", "new"):
+            visits().to_excel(workbook, sheet_name=sheet, index=False)
+    budget = ["--epsilon", 16, "--delta", 1e-6, "--seed", 0, "--method"]
+    options = ["--person", "who", "--by", "town", "--keys", "Ayr,Ely", "--bounds", "age=0,1", "--incomplete", "keep"]
+    assert run_command(tmp_path / "visits.csv", *budget, "mean", *options, "--delimiter", ";") == 0
+    assert run_command(tmp_path / "visits.xlsx", *budget, "privmean", "--sheet", "new", "--B", 900) == 0
+    assert "B = 900" in capsys.readouterr().out
+    assert run_command(tmp_path / "visits.csv", *budget, "ladder", "--by", "town") == 2
+    assert "by is no option of ladder" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(("n", "repeats"), [(5000, False), (40, True)])

@@ -18,8 +18,7 @@ from privmean.audits.conformance.freshness import freshness_checks, unseeded_che
 from privmean.audits.conformance.laws import sampler_checks
 from privmean.audits.recording.tape import Tape
 from privmean.audits.regression.conform import PROTOCOLS, conformance
-from privmean.audits.targets.findings_page import to_html
-from privmean.audits.targets.findings_record import Report, to_json
+from privmean.audits.targets.report import Report, to_html, to_json
 from privmean.fast.clipped import arguments
 from privmean.fast.clipped import call as clipped_call
 from privmean.fast.clipped.ledger import budget, budget_file, keys, ledger, plan

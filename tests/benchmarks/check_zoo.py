@@ -10,8 +10,11 @@ import time
 from unittest import mock
 
 from privmean.audits.search import running
+from tests.audits.search.people_zoo import PEOPLE
 from tests.audits.search.unseen_zoo import UNSEEN
 from tests.audits.search.zoo import SIGMA, ZOO, Animal, noise
+
+ZOOS = {"rows": ZOO, "later": UNSEEN, "people": PEOPLE}
 
 
 def hunt(zoo, seed, seconds):
@@ -54,14 +57,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("patterns", nargs="*", default=["*"], help="names of mechanisms")
     parser.add_argument("--only", choices=["broken", "sound"])
-    parser.add_argument("--unseen", action="store_true", help="only those written after the search")
+    parser.add_argument("--zoo", nargs="+", choices=ZOOS, default=list(ZOOS))
     parser.add_argument("--seconds", type=float, default=20)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--false-alarms", type=int, metavar="CHECKS", help="for each mechanism exactly at its claim")
     parser.add_argument("--runs", type=int, default=5000, help="in each of those checks")
     parser.add_argument("--confidence", type=float, default=0.95, help="of each of those checks")
     arguments = parser.parse_args()
-    for whole in (UNSEEN,) if arguments.unseen else (ZOO, UNSEEN):
+    for whole in map(ZOOS.get, arguments.zoo):
         zoo = {
             name: animal
             for name, animal in whole.items()

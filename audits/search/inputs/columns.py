@@ -24,7 +24,7 @@ ROLES: tuple[Role, ...] = get_args(Role)
 _DOWNWARDS: tuple[Role, ...] = ("below", "far below", "vast below", "least", "minus infinity")
 _UPWARDS: tuple[Role, ...] = ("above", "far above", "vast above", "most", "infinity")
 
-_MOST_LEVELS = 12
+_MOST_LEVELS, _LONGEST_CYCLE = 12, 1000
 # Between "far" and "vast" lie the sizes at which code such as np.bincount fills the memory instead of failing at once.
 _VAST = 1e15
 _REPEATS = 30
@@ -41,6 +41,13 @@ class Allowed:
     missing: bool = True
 
 
+@dataclass(frozen=True)
+class Cycle:
+    """Values that the rows of one person take in turn."""
+
+    values: Sequence[object]
+
+
 @dataclass(eq=False)
 class Column:
     name: Hashable
@@ -53,6 +60,7 @@ class Column:
     """All that the declared type can hold."""
     pool: list[Any] = field(default_factory=list, init=False)
     """Every value in use. A table names a value by its place here, its code."""
+    cycles: list[int] = field(default_factory=list, init=False)
     _codes: dict[str, int] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
@@ -77,7 +85,8 @@ class Column:
         closed = self.categories if allowed.values is None else allowed.values
         if closed is None and self._type.kind == "b":
             closed = [False, True]
-        self.is_continuous = self.is_numeric and closed is None
+        self._is_open = closed is None
+        self.is_continuous = self.is_numeric and self._is_open
         if self.is_continuous:
             values, levels = self._numbers(allowed)
         else:
@@ -89,11 +98,29 @@ class Column:
         self.levels = [self.code(value) for value in levels[:_MOST_LEVELS]]
         self.menu = sorted({*self.roles.values(), *self.levels, *map(self.code, blanks)})
 
+    def add_cycles(self) -> None:
+        """For a person's rows: every value that is known, many that are new, and the two ends in turn."""
+        known = {repr(value): value for value in (*self.present, *(self.pool[code] for code in self.levels))}
+        cycles = [[*known.values()][:_LONGEST_CYCLE] or [self.pool[self.roles["typical"]]]]
+        high, new = (self.pool[self.roles[role]] for role in ("high", "new"))
+        if self.is_continuous:
+            cycles.append([self.fitted(high + more) for more in range(1, _LONGEST_CYCLE)])
+            cycles.append([self.pool[self.roles[role]] for role in ("far below", "far above")])
+        elif isinstance(new, str) and self._is_open:
+            cycles.append([f"{more}{new}" for more in range(_LONGEST_CYCLE)])
+        self.cycles = [self.code(Cycle(values)) for values in cycles]
+        self.menu += self.cycles
+
+    def next_towards(self, number: float, target: float) -> float:
+        if self._type.kind != "f":
+            return number + (1 if target > number else -1)
+        return float(np.nextafter(self._type.type(number), self._type.type(target)))
+
     def nearest(self, number: float) -> int:
         """The code of the allowed number that is closest to this one."""
-        return self.code(self._fitted(number))
+        return self.code(self.fitted(number))
 
-    def _fitted(self, number: float) -> float:
+    def fitted(self, number: float) -> float:
         number = min(max(number, self._least), self._most)
         return float(self._type.type(number)) if self._type.kind == "f" else round(number)
 
@@ -117,7 +144,7 @@ class Column:
             **dict(zip(_DOWNWARDS, (-near, -far, -vast, -math.inf, -math.inf), strict=True)),
             **dict(zip(_UPWARDS, (near, far, vast, math.inf, math.inf), strict=True)),
         }  # fmt: skip
-        values: dict[Role, object] = {role: self._fitted(number) for role, number in wanted.items()}
+        values: dict[Role, object] = {role: self.fitted(number) for role, number in wanted.items()}
         if is_real and allowed.infinite:
             values |= {"minus infinity": -math.inf, "infinity": math.inf}
         counts = Counter(finite)

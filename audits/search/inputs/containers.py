@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from privmean.audits.search.errors import ArgumentError, ArgumentTypeError
+from privmean.audits.evidence.arguments import ArgumentError, ArgumentTypeError
 from privmean.audits.search.inputs.columns import Cells, Column, is_missing
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from privmean.audits.search.errors import ArgumentError, ArgumentTypeError
+from privmean.audits.evidence.arguments import ArgumentError, ArgumentTypeError
 from privmean.audits.search.inputs.columns import Allowed, Column
 
 Restriction = tuple[float | None, float | None] | Collection[object]
@@ -14,13 +14,15 @@ Restriction = tuple[float | None, float | None] | Collection[object]
 Domain = Restriction | Mapping[Any, Restriction] | Callable[[Any], object] | None
 
 
-def restrict(columns: Sequence[Column], domain: Domain, missing: bool | None) -> None:
+def restrict(columns: Sequence[Column], domain: Domain, missing: bool | None, person: object) -> None:
     """Tells each column what it may hold. A restricted one has no infinite cell, and a missing one only on request."""
     if isinstance(domain, Mapping):
         names = [column.name for column in columns]
         if unknown := [name for name in domain if name not in names]:
             raise ArgumentError(f"domain names the column {unknown[0]!r}, but the columns are {names}")
     for column in columns:
+        if person is not None and column.name == person:
+            continue
         if isinstance(domain, Mapping):
             restriction = domain.get(column.name)
         elif callable(domain) or (isinstance(domain, tuple) and not column.is_numeric):

@@ -1,12 +1,18 @@
 """Where the search starts: changes of one row, other rows that make it matter more, and paths between far tables."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from privmean.audits.search.inputs.blocks import Block, Blocks, Row, RowPair, joined, mixed, put, resized, size
 from privmean.audits.search.inputs.columns import Role
-from privmean.audits.search.inputs.tables import Block, Pair, Row, Space, Table, joined, resized, size
+from privmean.audits.search.inputs.space import Path
+
+if TYPE_CHECKING:
+    from privmean.audits.search.inputs.rows import Rows
 
 Move = tuple[Row, Row]
 
@@ -26,19 +32,17 @@ _MOST_SINGLE_COLUMNS = 6
 _SMALL_SIZES = (0, 1, 2, 5)
 
 
-def starting_pairs(space: Space, rng: np.random.Generator) -> Iterator[Pair]:
-    """The likeliest to pay come first, since a slow function will not get through them all."""
-    count = shared_rows(space)
-    given = resized(space.given, count)
+def starting_pairs(space: Rows, rng: np.random.Generator) -> Iterator[RowPair]:
+    given, count = space.shared, size(space.shared)
     far_below, far_above = space.row("far below"), space.row("far above")
     missing, typical = space.row("missing"), space.row("typical")
-    singles = _single_columns(space, rng)
+    singles = single_columns(space, rng)
 
-    def among(others: Table, moves: Sequence[Move]) -> Iterator[Pair]:
+    def among(others: Blocks, moves: Sequence[Move]) -> Iterator[RowPair]:
         for move in moves:
             yield from space.pairs(others, *move)
 
-    def filled(row: Row, rows: int = count) -> Table:
+    def filled(row: Row, rows: int = count) -> Blocks:
         return joined([Block(rows, row)])
 
     def by_role(moves: Sequence[tuple[Role, Role]]) -> list[Move]:
@@ -70,7 +74,7 @@ def starting_pairs(space: Space, rng: np.random.Generator) -> Iterator[Pair]:
             others = filled(put(space.given_row, place, code))
             alone = column.roles["low" if role == "high" else "high"]
             yield from among(others, [(put(far_below, place, code), put(far_above, place, alone))])
-            if len(space.columns) > 1 and role == "low":
+            if space.width > 1 and role == "low":
                 yield from among(others, [(put(far_below, place, alone), put(far_above, place, alone))])
         if len(levels := column.levels) > 1:
             tied = resized(tuple(Block(1, put(space.given_row, place, code)) for code in levels), count)
@@ -80,69 +84,48 @@ def starting_pairs(space: Space, rng: np.random.Generator) -> Iterator[Pair]:
             yield from among(given, [(typical, put(far_above, place, code)) for code in levels])
 
 
-def corners(space: Space, rng: np.random.Generator) -> list[Move]:
+def corners(space: Rows, rng: np.random.Generator) -> list[Move]:
     """Opposite corners of the box, where some columns rise as the others fall."""
-    width = len(space.columns)
+    width = space.width
     places = np.arange(width)
     signs = [places < width // 2, places % 2 == 0, places < width - 1, places < 1, rng.random(width) < 0.5]
     low, high = space.row("far below"), space.row("far above")
     return [(mixed(low, high, up.tolist()), mixed(high, low, up.tolist())) for up in signs] if width > 1 else []
 
 
-@dataclass(frozen=True)
-class Path:
-    """Tables that are each adjacent to the next: after k steps, the first k rows are `end` and the rest are `start`.
+def paths(space: Rows, rng: np.random.Generator) -> Iterator[Path]:
+    def path(start: Row | None, end: Row, steps: range = range(space.count + 1)) -> Path:
+        """After k steps, the first k rows are `end` and the rest are `start`. With no `start`, the table grows."""
 
-    With no `start`, the table grows instead. If the ends give different outputs, some step must carry the difference.
-    """
+        def table(step: int, skipped: int = 0) -> Blocks:
+            rest = [] if start is None else [Block(steps[-1] - step - skipped, start, step + skipped)]
+            return joined([Block(step, end), *rest])
 
-    start: Row | None
-    end: Row
-    steps: range
+        def pairs(step: int) -> Iterator[RowPair]:
+            for near in (near for near in (step, step - 2, step + 2) if near in steps[:-1]):
+                yield from space.pairs(
+                    table(near, 1), space.settled(start or end, near), space.settled(end, near), near
+                )
+            for move in [(space.row("far below"), space.row("far above")), *corners(space, rng)[:1]]:
+                yield from space.pairs(table(step, 1), *move)
 
-    def table(self, step: int) -> Table:
-        rest = [] if self.start is None else [Block(self.steps[-1] - step, self.start, step)]
-        return joined([Block(step, self.end), *rest])
+        return Path(steps, table, pairs)
 
-    def pairs(self, space: Space, step: int) -> Iterator[Pair]:
-        """The pairs that take this step."""
-        end = space.settled(self.end, step)
-        if self.start is None:
-            yield Pair(self.table(step), None, end, step)
-        else:
-            others = joined([Block(step, self.end), Block(self.steps[-1] - step - 1, self.start, step + 1)])
-            yield from space.pairs(others, space.settled(self.start, step), end, step)
-
-
-def paths(space: Space, rng: np.random.Generator) -> Iterator[Path]:
-    steps, given = range(space.rows + 1), space.given_row
-    yield Path(space.row("low"), space.row("high"), steps)
-    if space.adds_rows:
-        yield Path(None, given, range(space.sizes.start, min(space.sizes.stop, 4 * space.rows + 1)))
-    yield Path(space.row("far below"), space.row("far above"), steps)
+    given = space.given_row
+    yield path(space.row("low"), space.row("high"))
+    if space.adds:
+        yield path(None, given, range(space.sizes.start, min(space.sizes.stop, 4 * space.count + 1)))
+    yield path(space.row("far below"), space.row("far above"))
     for role in ("missing", "far above", "new", "far below"):
-        yield Path(given, space.row(role), steps)
-    if len(space.columns) > 1:
-        yield Path(*corners(space, rng)[0], steps)
-        for place in _single_columns(space, rng):
+        yield path(given, space.row(role))
+    if space.width > 1:
+        yield path(*corners(space, rng)[0])
+        for place in single_columns(space, rng):
             roles = space.columns[place].roles
-            yield Path(put(given, place, roles["low"]), put(given, place, roles["high"]), steps)
-            yield Path(given, put(given, place, roles["new"]), steps)
+            yield path(put(given, place, roles["low"]), put(given, place, roles["high"]))
+            yield path(given, put(given, place, roles["new"]))
 
 
-def shared_rows(space: Space) -> int:
-    """How many rows the two tables have in common, when the size is that of the user's table."""
-    return min(size(space.given), space.sizes[-1] - 1) if space.adds_rows else size(space.given) - 1
-
-
-def put(row: Row, place: int, code: int) -> Row:
-    return (*row[:place], code, *row[place + 1 :])
-
-
-def mixed(row: Row, other: Row, takes_other: Sequence[bool]) -> Row:
-    return tuple(second if taken else first for first, second, taken in zip(row, other, takes_other, strict=True))
-
-
-def _single_columns(space: Space, rng: np.random.Generator) -> list[int]:
-    places: list[int] = rng.permutation(len(space.columns))[:_MOST_SINGLE_COLUMNS].tolist()
+def single_columns(space: Rows, rng: np.random.Generator) -> list[int]:
+    places: list[int] = rng.permutation(space.width)[:_MOST_SINGLE_COLUMNS].tolist()
     return sorted(places)

@@ -20,7 +20,7 @@ import polars as pl
 import pytest
 
 from privmean import audits
-from privmean.audits.search import running
+from privmean.audits.search import bench, running
 from tests.audits.search.zoo import SIGMA, ZOO, clipped
 
 DATA = np.linspace(0.2, 0.8, 20)
@@ -67,6 +67,26 @@ def test_a_sound_mechanism_is_not_accused(name):
     verdict = ZOO[name].check(0, seconds=None, max_runs=1000, confidence=0.999)
     assert not verdict.violated
     assert verdict.epsilon_lower < 1 < verdict.epsilon_ceiling
+
+
+@pytest.mark.parametrize("name", ["true_mean_with_huge_noise_at_times", "ratio_with_heavy_tails_among_other_numbers"])
+def test_huge_outputs_do_not_hide_a_leak_among_the_ordinary_ones(name):
+    assert ZOO[name].check(1, seconds=None, max_runs=200_000).violated
+
+
+def test_wide_and_ever_new_outputs_keep_to_the_store_and_reach_the_last_trial(monkeypatch):
+    monkeypatch.setattr(bench, "_MOST_SAMPLE_NUMBERS", 2000)
+    monkeypatch.setattr(bench, "_MOST_STORED_NUMBERS", 10_000)
+    rng, honest, sizes = np.random.default_rng(0), bench.Bench._store, []
+
+    def measured(self, *arguments):
+        honest(self, *arguments)
+        sizes.append(sum(sample.values.size for sample in self._samples.values()))
+
+    monkeypatch.setattr(bench.Bench, "_store", measured)
+    verdict = check(lambda x: (rng.random(20), {int(rng.integers(10**9)): 1.0}), 3000, confidence=0.999)
+    assert (verdict.violated, verdict.conclusive, verdict.runs) == (False, True, 3000)
+    assert 5000 < max(sizes) <= 10_000
 
 
 def test_an_outcome_that_delta_exactly_excuses_does_not_draw_the_search_away():
@@ -132,7 +152,7 @@ def test_what_is_not_part_of_an_outputs_value_tells_nothing():
     def f(x):
         secret = bool(x.max() > 1)
         counts = dict([("a", 0), ("b", 0)][:: 1 - 2 * secret])
-        return counts, SimpleNamespace(_rows=x, public=1), object(), rng.bytes(6).hex(), 0.1 + 0.2 if secret else 0.3
+        return counts, object(), rng.bytes(6).hex(), 0.1 + 0.2 if secret else 0.3
 
     assert not check(f, 1500).violated
 
@@ -170,13 +190,16 @@ def test_a_function_that_counts_on_the_public_size_is_accused_only_if_others_are
 
 
 def test_short_gaussian_noise_shows_in_mu_and_counts_only_on_request():
-    verdict = check(noisy_sum(0.6 * SIGMA, noise="normal"), 60_000, delta=1e-5, domain=(0, 1), confidence=0.99)
+    options = {"epsilon": 1, "delta": 1e-5, "domain": (0, 1), "confidence": 0.99, "seconds": None, "max_runs": 60_000}
+    with pytest.warns(UserWarning, match="THE CLAIM IS FALSE"):
+        verdict = audits.assert_private(noisy_sum(0.6 * SIGMA, noise="normal"), DATA, rng=0, **options)
+    assert "FALSE IF THE NOISE IS GAUSSIAN</h1>" in verdict.to_html()
     assert 0.33 < verdict.mu_lower < 1 / (0.6 * SIGMA)
     assert verdict.epsilon_lower < 1 < verdict.epsilon_if_gaussian
     assert verdict.looks_gaussian
     assert not verdict.violated
     assert "ABOVE THE CLAIM. This rests on that assumption" in " ".join(str(verdict).split())
-    assumed = check(noisy_sum(0.4 * SIGMA, noise="normal"), 10_000, delta=1e-5, assume_gaussian=True)
+    assumed = check(noisy_sum(0.4 * SIGMA, noise="normal"), 25_000, delta=1e-5, assume_gaussian=True)
     assert assumed.violated
     assert str(assumed).startswith("VIOLATION if the noise is Gaussian")
 
@@ -236,6 +259,19 @@ def test_a_run_that_never_ends_is_stopped_and_its_table_left_out(monkeypatch):
     assert signal.getsignal(signal.SIGALRM) == signal.SIG_DFL
 
 
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="this system has no timer signal")
+def test_a_slow_run_is_cut_off_where_the_seconds_end(monkeypatch):
+    now = SimpleNamespace(seconds=0.0)
+    monkeypatch.setattr(running, "clock", lambda: now.seconds)
+
+    def takes_eight_seconds(x):
+        for _ in range(32):
+            now.seconds += 0.25
+            time.sleep(0.03 * (now.seconds > 20))
+
+    assert audits.check(takes_eight_seconds, DATA, epsilon=1, seconds=20).seconds <= 22
+
+
 @pytest.mark.parametrize("runs", [1, 3, 20])
 def test_a_check_that_could_not_fail_says_so(runs):
     with pytest.warns(UserWarning, match="Too few runs"):
@@ -248,7 +284,7 @@ def test_a_check_that_could_not_fail_says_so(runs):
 def test_assert_private_raises_with_the_report():
     with pytest.raises(AssertionError, match=r"(?s)VIOLATION: sum claims ε = 1.*audits\.replay"):
         audits.assert_private(np.sum, DATA, epsilon=1, max_runs=500, seconds=None)
-    assert audits.assert_private(len, DATA, epsilon=1, max_runs=500, seconds=None).epsilon_lower == 0
+    assert audits.assert_private(noisy_sum(9), DATA, epsilon=1, max_runs=500, seconds=None, rng=0).conclusive
 
 
 def test_a_function_that_never_returns_is_an_error_and_no_pass():

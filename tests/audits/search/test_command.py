@@ -57,7 +57,9 @@ def test_the_exit_status_suits_ci(capsys, tmp_path):
     assert "<svg" in (tmp_path / "out.html").read_text(encoding="utf-8")
     assert check("total", "--domain", "age=0:100") == 0
     assert check("total", "--domain", "0:100", "--missing") == 1
-    assert check("size") == 0
+    assert check("size") == 2
+    assert check("total", "--domain", "age=0:100", "--person", "n") == 1
+    assert check("total", "--neighbours", "each-cell", "--step", "500") == 1
     assert check("size", "--neighbours", "add-remove", "--rows", "2:") == 1
     assert check("total", runs=10) == 2
 
@@ -68,6 +70,11 @@ def test_the_function_gets_what_its_author_would_expect(tmp_path):
     FRAME.to_csv("people.tsv.gz", sep="\t", index=False)
     for file in ("people.csv", "people.parquet", "people.tsv.gz"):
         pd.testing.assert_frame_equal(given(file=file), expected)
+    FRAME.to_csv("semicolons.csv", sep=";", decimal=",", index=False, na_rep="?")
+    FRAME.to_excel("people.xlsx", sheet_name="all", index=False)
+    pd.testing.assert_frame_equal(given("--missing=?", file="semicolons.csv"), expected)
+    pd.testing.assert_frame_equal(given("--sheet", "all", "--rows", "2", file="people.xlsx"), expected[:2])
+    assert given("--columns", "n,age").columns.tolist() == ["n", "age"]
     assert given("--as", "polars").equals(pl.read_csv("people.csv"))
     assert given("--as", "array", "--columns", "n", "age").tolist() == [[1, 31], [2, 45.5], [3, 28]]
     assert given("--as", "array", "--columns", "age").shape == (3,)

@@ -20,12 +20,21 @@ REGIONS = ["north", "south", "east", "west"]
 SIGMA = 3.7306316349
 
 
+def _purchases(rng):
+    """Forty users with one to four rows each, in order of the day."""
+    users = np.repeat(np.arange(100, 140), rng.integers(1, 5, 40))
+    days, shops = rng.integers(7, size=len(users)), rng.choice(REGIONS, len(users))
+    frame = pd.DataFrame({"user": users, "day": days, "shop": shops, "spend": rng.uniform(0, 10, len(users)).round(2)})
+    return frame.sort_values("day", kind="stable", ignore_index=True)
+
+
 def tables():
     rng = np.random.default_rng(1)
     ages = rng.normal(42, 12, 100).clip(18, 90).round()
     people = pd.DataFrame(
         {"age": ages, "pay": rng.lognormal(10.4, 0.4, 100).round(), "region": rng.choice(REGIONS, 100)}
     )
+    purchases = _purchases(np.random.default_rng(2))
     return {
         "ages": ages,
         "age list": ages.tolist(),
@@ -34,6 +43,10 @@ def tables():
         "answers": rng.choice(REGIONS, 100, p=[0.4, 0.3, 0.2, 0.1]).tolist(),
         "people": people,
         "records": people.to_dict("records"),
+        "purchases": purchases,
+        "purchase records": purchases.to_dict("records"),
+        "purchase array": purchases[["user", "day", "spend"]].to_numpy(float),
+        "counts": np.random.default_rng(3).integers(0, 20, 10),
         "visits": [rng.uniform(0, 10, rng.integers(1, 4)).round(1).tolist() for _ in range(50)],
     }
 
@@ -280,6 +293,63 @@ def refuses_small_tables(x):
 @broken("visits")
 def visits_not_capped(visits):
     return sum(min(max(cost, 0), 10) for person in visits for cost in person) + laplace(30)
+
+
+@broken("ages", epsilon=0.1, neighbours="add-remove")
+def true_mean_with_huge_noise_at_times(x):
+    return clipped(x, 0, 1).sum() / max(len(x), 1) + laplace(20) / max(len(x) + laplace(20), 1e-12)
+
+
+@broken("scores")
+def ratio_with_heavy_tails_among_other_numbers(x):
+    sums = clipped(x, 0, 1).sum(axis=0) + laplace(2, x.shape[1])
+    return sums * (1e13 if noise.random() < 0.4 else 1)
+
+
+@broken("scores", missing=False, domain=(0, 1))
+def fitted_tree(x):
+    from sklearn.tree import DecisionTreeRegressor
+
+    return DecisionTreeRegressor().fit(x[:, :1], x[:, 1])
+
+
+@broken("counts", neighbours="each-cell")
+def answers_sparse_vector_that_never_stops(answers):
+    threshold = 10 + laplace(2)
+    return [bool(answer + laplace(2) >= threshold) for answer in answers]
+
+
+@broken("counts", neighbours="each-cell")
+def answers_sparse_vector_far_from_its_threshold(answers):
+    threshold = 300 + laplace(2)
+    return next((place for place, answer in enumerate(answers) if answer >= threshold), None)
+
+
+@broken("counts", neighbours="each-cell")
+def answers_sparse_vector_with_too_little_noise(answers):
+    threshold = 10 + laplace(4)
+    return next((place for place, answer in enumerate(answers) if answer + laplace(4 / 3) >= threshold), None)
+
+
+@broken("counts", neighbours="each-cell")
+def answers_noisy_max_that_returns_the_value(answers):
+    return (answers + laplace(2, len(answers))).max()
+
+
+@broken("counts", neighbours="each-cell")
+def answers_noisy_max_for_monotone_counts(answers):
+    return int(np.argmax(answers + laplace(1, len(answers))))
+
+
+@sound("counts", neighbours="each-cell")
+def answers_above_threshold(answers):
+    threshold = 10 + laplace(2)
+    return next((place for place, answer in enumerate(answers) if answer + laplace(4) >= threshold), None)
+
+
+@sound("counts", neighbours="each-cell", step=2)
+def exact_answers_with_laplace_noise(answers):
+    return answers + laplace(2 * len(answers), len(answers))
 
 
 @sound("ages")
