@@ -60,9 +60,8 @@ def joint(names: Sequence[str], first: Floats, second: Floats, fine: bool = Fals
     moments = Moments(first, second)
     means = np.sort(moments.means + moments.centre, axis=0)
     core = means + np.outer([-2, 2], moments.scale)
-    decimals = ((12 if fine else 2) - np.floor(np.log10(moments.scale))).astype(int)
 
-    def weighted(
+    def fitted(
         form: Form,
         columns: Ints,
         weights: Floats,
@@ -70,35 +69,44 @@ def joint(names: Sequence[str], first: Floats, second: Floats, fine: bool = Fals
         limits: Floats | None = None,
         digits: int = 3,
     ) -> Statistic:
-        """With its numbers rounded, for a person to read."""
         limits = core if limits is None and moments.has_heavy_tails[columns].any() else limits
-        weights, places = np.nan_to_num(weights / (weights[0] or 1.0)), decimals[columns].tolist()
-        return Statistic(
-            form,
-            [names[column] for column in columns],
-            [float(f"{weight:.{17 if fine else digits}g}") for weight in weights.tolist()],
-            rounded(centres[columns], places).tolist(),
-            () if limits is None else rounded(limits[:, columns], places).tolist(),
-        )
+        own = moments.scale[columns], centres[columns], None if limits is None else limits[:, columns]
+        return weighted(form, [names[column] for column in columns], weights, *own, 17 if fine else digits)
 
     ranked = np.argsort(-np.abs(moments.gaps), kind="stable")[: room * _MOST_SUMMED]
     # With the same noise on each number, the likelihood ratio is this sum if it is Gaussian, and the next if Laplace.
-    yield weighted("sum", ranked, (moments.gaps / moments.scale)[ranked]), False
+    yield fitted("sum", ranked, (moments.gaps / moments.scale)[ranked]), False
     chance = np.sqrt(2 / moments.runs) * np.sqrt(2 * np.log(len(names)))
     moved = ranked[: max(np.count_nonzero(np.abs(moments.gaps) > chance), 2)]
     if len(moved) < len(ranked) / 2:
-        yield weighted("sum", moved, (moments.gaps / moments.scale)[moved]), False
-    yield weighted("sum", moved, (np.sign(moments.gaps) / moments.scale)[moved], limits=means), False
+        yield fitted("sum", moved, (moments.gaps / moments.scale)[moved]), False
+    yield fitted("sum", moved, (np.sign(moments.gaps) / moments.scale)[moved], limits=means), False
     columns, finest = ranked[: room * _MOST_WHITENED], 1e-15 if fine else 1e-5
     for direction, is_two_sided in _whitened(moments, columns, finest):
         order = np.argsort(-np.abs(direction), kind="stable")
         order = order[: max(np.count_nonzero(np.abs(direction) > finest / 100 * np.abs(direction).max()), 1)]
-        yield weighted("sum", columns[order], (direction / moments.scale[columns])[order], digits=8), is_two_sided
+        yield fitted("sum", columns[order], (direction / moments.scale[columns])[order], digits=8), is_two_sided
     if len(first) >= _LEAST_RUNS_FOR_SHAPES:
         widened = np.argsort(-np.abs(moments.widening), kind="stable")[: room * _MOST_SUMMED]
         weights = (1 / moments.spreads[1] - 1 / moments.spreads[0])[widened]
         narrower = np.where(moments.widening > 0, moments.means[1], moments.means[0]) + moments.centre
-        yield weighted("distance", widened, weights, centres=narrower), False
+        yield fitted("distance", widened, weights, centres=narrower), False
+
+
+def weighted(
+    form: Form,
+    names: Sequence[str],
+    weights: Floats,
+    scales: Floats,
+    centres: Floats,
+    limits: Floats | None = None,
+    digits: int = 3,
+) -> Statistic:
+    """With its numbers rounded, for a person to read. `scales` are the spreads of the named ones."""
+    decimals = (digits - 1 - np.floor(np.log10(scales))).astype(int).tolist()
+    short = [float(f"{weight:.{digits}g}") for weight in np.nan_to_num(weights / (weights[0] or 1.0)).tolist()]
+    ends = () if limits is None else rounded(limits, decimals).tolist()
+    return Statistic(form, names, short, rounded(centres, decimals).tolist(), ends)
 
 
 def _whitened(moments: Moments, columns: Ints, finest: float) -> Iterator[tuple[Floats, bool]]:

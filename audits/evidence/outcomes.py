@@ -203,7 +203,10 @@ def _cell_names(name: str, shape: tuple[int, ...]) -> list[str]:
 def _text_facts(name: str, template: str, has_numbers: bool) -> list[str]:
     words = list(dict.fromkeys(re.findall(r"\w+", template)))[:_MOST_WORDS]
     whole = f"{name} {'has the form' if has_numbers else 'is'} {_quote(template)}"
-    return [whole, *(f"{name} has the word {_quote(word)}" for word in words if len(words) > 1)]
+    # A text such as "TTFT" is a list of answers.
+    letters = enumerate(template[:_MOST_WORDS] if len(set(template)) <= 3 < len(template) else "")
+    parts = [f"{name} has the word {_quote(word)}" for word in words if len(words) > 1]
+    return [whole, *parts, *(f"{name}[{place}] is {letter!r}" for place, letter in letters)]
 
 
 def _key(key: object) -> str:

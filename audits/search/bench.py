@@ -24,6 +24,8 @@ class Bench:
     def __init__(self, space: Space, runner: Runner, allowance: Allowance, claim: Test) -> None:
         self.space, self.runner, self.allowance, self.claim = space, runner, allowance, claim
         self.contrasts: dict[Pair, Contrast] = {}
+        self.shifts: dict[Pair, dict[str, float]] = {}
+        """For some pairs, by how much each number is expected to be larger on x."""
         self.stalled: set[Table] = set()
         self.error_on_given: BaseException | None = None
         self._samples: dict[Table, Sample] = {}
@@ -79,7 +81,7 @@ class Bench:
             self.contrasts.pop(pair, None)
             raise
         if afresh or known is None or known.runs < min(len(x), len(x_prime)):
-            self.contrasts[pair] = contrast(x, x_prime, self.claim.epsilon, self.claim.delta)
+            self.contrasts[pair] = contrast(x, x_prime, self.claim, self.shifts.get(pair, {}))
         return self.contrasts[pair]
 
     def trial(self, pair: Pair, found: Contrast, goal: Goal, risk: float) -> Trial:

@@ -1,7 +1,7 @@
 """How well the runs so far tell a pair apart, and by which events. It steers the search: no guarantee rests on it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, get_args
 
@@ -9,9 +9,10 @@ import numpy as np
 from scipy.special import xlogy
 
 from privmean.audits.arrays import Floats, Ints
+from privmean.audits.evidence.betting import Test
 from privmean.audits.evidence.bounds import promise
 from privmean.audits.evidence.events import Event, Statistic
-from privmean.audits.evidence.fitting import Fitted, joint, single, varying
+from privmean.audits.evidence.fitting import Fitted, joint, single, varying, weighted
 from privmean.audits.evidence.intervals import Intervals
 from privmean.audits.evidence.moments import Moments
 from privmean.audits.evidence.samples import Sample
@@ -51,11 +52,11 @@ class Contrast:
 
 
 @np.errstate(all="ignore")
-def contrast(x: Sample, x_prime: Sample, epsilon: float, delta: float, low_bits: bool = False) -> Contrast:
+def contrast(x: Sample, x_prime: Sample, claim: Test, shifts: Mapping[str, float], low_bits: bool = False) -> Contrast:
     """With `low_bits`, by the lowest set bits alone. Otherwise they are not read."""
-    names, first, second = varying(x, x_prime)
+    (names, first, second), epsilon, delta = varying(x, x_prime), claim.epsilon, claim.delta
     best: dict[Goal, tuple[float, Intervals, int, int]] = {}
-    for statistic, values, two_sided in candidates(names, first, second, low_bits):
+    for statistic, values, two_sided in [*candidates(names, first, second, low_bits), *_expected(x, x_prime, shifts)]:
         intervals, runs = Intervals(statistic, values, two_sided), len(values[0])
         hits, luck = intervals.hits(intervals.below(values), runs), _INNER_HANDICAP * intervals.is_inner
         luck += intervals.awkwardness
@@ -105,6 +106,20 @@ def candidates(
     yield from held_out((one for at in _telling_columns(first, second) for one in single(names[at], first[:, at])), 0)
     if len(first) > (cut := max(int(_FITTING_SHARE * len(first)), 2)):
         yield from held_out(joint(names, first[:cut], second[:cut]), cut)
+
+
+def _expected(
+    x: Sample, x_prime: Sample, shifts: Mapping[str, float]
+) -> Iterator[tuple[Statistic, list[Floats], bool]]:
+    """The likelihood ratios of Laplace and of Gaussian noise under these shifts, which need no runs to be fitted."""
+    if len(names := list(shifts)) < 2:
+        return
+    sides = [sample.select(names)[: min(len(x), len(x_prime))] for sample in (x, x_prime)]
+    moments, shift = Moments(*sides), np.array([*shifts.values()])
+    limits = moments.centre + np.outer([-0.5, 0.5], np.abs(shift))
+    laplace = weighted("sum", names, np.sign(shift) / moments.scale, moments.scale, moments.centre, limits)
+    gaussian = weighted("sum", names, shift / moments.scale**2, moments.scale, moments.centre)
+    yield from ((statistic, [*map(statistic.of_columns, sides)], False) for statistic in (laplace, gaussian))
 
 
 def _telling_columns(first: Floats, second: Floats) -> list[int]:

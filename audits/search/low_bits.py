@@ -31,7 +31,7 @@ def low_bit_leak(bench: Bench, risks: Risks, finalists: Sequence[Pair]) -> Trial
             for pair in pairs:
                 bench.allowance.check()
                 x, x_prime = (bench.sample(table, runs) for table in pair.tables)
-                leads[pair] = contrast(x, x_prime, bench.claim.epsilon, bench.claim.delta, low_bits=True)
+                leads[pair] = contrast(x, x_prime, bench.claim, {}, low_bits=True)
             pairs = sorted(dict.fromkeys(pairs), key=lambda pair: -leads[pair].score("excess"))[:count]
         if pairs and leads[pairs[0]].score("excess") >= WORTH_MORE_RUNS:
             trial = bench.trial(pairs[0], leads[pairs[0]], "excess", risks.next())

@@ -42,6 +42,7 @@ class Search:
         self._risks, self._low_bit_risks = Risks(risk), Risks(risk)
         self._proposed: set[frozenset[Table]] = set()
         self._finalists: list[Pair] = []
+        self._boldest: list[Pair] = []
         self.has_run_out = False
         """Whether the search ended for want of a pair in the domain."""
         self.low_bits: Trial | None = None
@@ -63,27 +64,29 @@ class Search:
             return refuted.trial if refuted.trial is self.low_bits else shrunk(self._bench, self._risks, refuted.trial)
 
     def _explore(self) -> None:
-        runs, starts, boldest = FIRST_RUNS, list[Pair](), list[Pair]()
+        runs, starts = FIRST_RUNS, list[Pair]()
+
+        def start(share: float, pairs: Iterable[Pair]) -> None:
+            for pair in self._allowance.within(share, self._usable(pairs)):
+                starts.append(pair)
+                self._examine(pair, runs)
+
         while True:
             before = self._allowance.runs
-            for share, pairs in (
-                (0.5, self._space.starts(self._rng)),
-                (0.4, steepest_steps(self._bench, self._rng, runs)),
-            ):
-                for pair in self._allowance.within(share, self._usable(pairs)):
-                    starts.append(pair)
-                    self._examine(pair, runs)
+            start(0.35, self._space.starts(self._rng))
+            if runs == FIRST_RUNS and self._bench.runner.returns:
+                with self._allowance.share(0.35), suppress(Stalled):
+                    for pair in ever_bolder(self._bench, starts):
+                        self._boldest = [pair]
+            start(0.3, self._space.starts(self._rng))
+            start(0.4, steepest_steps(self._bench, self._rng, runs))
             self.has_run_out = not starts
             if not self._bench.runner.returns or not self._bench.contrasts:
                 return
-            if runs == FIRST_RUNS:
-                with self._allowance.share(0.2), suppress(Stalled):
-                    for pair in ever_bolder(self._bench, starts):
-                        boldest = [pair]
-                self._pursue(boldest, _PURSUING_RUNS)
+            self._pursue(_PURSUING_RUNS)
             # The first pairs are the worst ones so often that a few unlucky runs should not put them out.
-            self._narrow(starts, runs, [*boldest, *starts[:_SEEDED]])
-            self._pursue(boldest, _PURSUING_RUNS * runs // 2)
+            self._narrow(starts, runs, [*self._boldest, *starts[:_SEEDED]])
+            self._pursue(_PURSUING_RUNS * runs // 2)
             # After so few runs the finalists are mostly the lucky ones, and not worth varying.
             for _ in range(_GENERATIONS * (runs > FIRST_RUNS)):
                 parents = itertools.islice(itertools.cycle(self._finalists), 4 * _VARIATIONS)
@@ -95,10 +98,10 @@ class Search:
                 return
             runs *= _GROWTH
 
-    def _pursue(self, pairs: Sequence[Pair], most_runs: int) -> None:
+    def _pursue(self, most_runs: int) -> None:
         """A slight excess shows only in thousands of runs, so the boldest pair goes to trial on little evidence."""
         with self._allowance.share(0.6), suppress(Stalled):
-            for pair, runs in itertools.product(pairs, (most_runs // 4, most_runs)):
+            for pair, runs in itertools.product(self._boldest, (most_runs // 4, most_runs)):
                 self._examine(pair, runs)
                 if (found := self._bench.contrast(pair, runs)).score("excess") >= _HOPEFUL:
                     self._try(pair, found, 2 * found.runs)
@@ -172,7 +175,7 @@ class Search:
     def _last_trial(self) -> Trial | None:
         if not self._bench.runner.returns:
             return None
-        runs, pairs = self._allowance.runs, favourites(self._bench, self._bench.contrasts)
+        runs, pairs = self._allowance.runs, [*self._boldest, *favourites(self._bench, self._bench.contrasts)]
         with self._allowance.share(0.3):
             for share in (1 / 40, 1 / 12):
                 for pair in pairs:

@@ -102,10 +102,13 @@ class Column:
         """For a person's rows: every value that is known, many that are new, and the two ends in turn."""
         known = {repr(value): value for value in (*self.present, *(self.pool[code] for code in self.levels))}
         cycles = [[*known.values()][:_LONGEST_CYCLE] or [self.pool[self.roles["typical"]]]]
-        high, new = (self.pool[self.roles[role]] for role in ("high", "new"))
+        low, high, new = (self.pool[self.roles[role]] for role in ("low", "high", "new"))
         if self.is_continuous:
-            cycles.append([self.fitted(high + more) for more in range(1, _LONGEST_CYCLE)])
+            cycles.append([self.fitted(high + more * (high - low or 1)) for more in range(1, _LONGEST_CYCLE)])
             cycles.append([self.pool[self.roles[role]] for role in ("far below", "far above")])
+        elif isinstance(new, datetime.date) and self._is_open:
+            with suppress(OverflowError, ValueError):
+                cycles.append([high + datetime.timedelta(days=11 * more) for more in range(_LONGEST_CYCLE)])
         elif isinstance(new, str) and self._is_open:
             cycles.append([f"{more}{new}" for more in range(_LONGEST_CYCLE)])
         self.cycles = [self.code(Cycle(values)) for values in cycles]

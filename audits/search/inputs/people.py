@@ -2,7 +2,7 @@
 
 The search treats a person as it does a row. Two more cells say how many rows the person has and whether they are
 scattered, and a cell may be a cycle of values that the rows take in turn. The person who differs, the subject, always
-has the first identifier of the user's table. The others have the remaining ones in order, so none is made up, and the
+has the least identifier of the user's table. The others have the remaining ones in order, so none is made up, and the
 rows of the others are the same, in the same order, in both tables of a pair.
 """
 
@@ -53,8 +53,10 @@ class People(Rows):
         if len(self._identifiers.present) < len(self._identifiers.given):
             raise ArgumentError(f"some rows of data belong to nobody: their {person!r} is missing")
         codes = np.array([*map(self._identifiers.code, self._identifiers.given)])
-        # Codes follow first appearance, so this makes the subject the last person.
-        people = (codes - 1) % (codes.max() + 1)
+        # A function that takes the first people, by their identifiers, should have the subject among them.
+        least = min(self._identifiers.pool, key=lambda name: (type(name).__name__, name))
+        self._subject = np.flatnonzero(codes == self._identifiers.code(least))[:1]
+        people = np.unique(np.where(codes == codes[self._subject], len(codes), codes), return_inverse=True)[1]
         self._counts = counts = np.bincount(people)
         self._rows, self._firsts = np.argsort(people, kind="stable"), np.cumsum(counts) - counts
         is_fixed = not adds and lengths is None
@@ -100,13 +102,14 @@ class People(Rows):
                 keys.append(np.linspace(0, end, len(turns)))
             else:
                 keys.append(np.full(len(turns), end if 0 < others == size(table) - 1 else places[0] - 0.5))
-            parts[self._identifiers].append(self._identifiers.given[places * (block.start != _SUBJECT)])
+            named = self._subject.repeat(len(turns)) if block.start == _SUBJECT else places
+            parts[self._identifiers].append(self._identifiers.given[named])
         order = np.argsort(np.concatenate(keys), kind="stable")
         return [np.concatenate(own)[order] for own in parts.values()]
 
     def differing(self, pair: RowPair) -> tuple[list[int], list[int]]:
         place = self.container.columns.index(self._identifiers)
-        subject = self._identifiers.given[:1]
+        subject = self._identifiers.given[self._subject]
         x, x_prime = (np.flatnonzero(self.cells(table)[place] == subject).tolist() for table in pair.tables)
         return x, x_prime
 

@@ -86,12 +86,12 @@ class Rows(Space):
     def simplifications(self) -> Iterator[Change]:
         return variations.simplifications(self)
 
-    def amplified(self, pair: RowPair) -> Sequence[Blocks]:
+    def amplified(self, pair: RowPair) -> tuple[int, Sequence[Blocks]]:
         copies = min(self.count // 2, _MOST_COPIES)
-        if pair.others != self.shared or copies < 2:
-            return ()
-        rest = part(self.given, copies, self.count)
-        return [rest if row is None else joined([Block(copies, row), *rest]) for row in (pair.row, pair.row_prime)]
+        if not 2 <= copies <= size(pair.others):
+            return 1, ()
+        rest = part(pair.others, copies - 1, size(pair.others))
+        return copies, [rest if row is None else joined([Block(copies, row), *rest]) for row in pair[1:3]]
 
     def alternatives(self) -> Iterator[Change]:
         def others(place: int, is_prime: bool, pair: RowPair) -> Iterator[RowPair]:

@@ -68,9 +68,9 @@ class Space(ABC):
     def simplifications(self) -> Iterator[Change]:
         """Each yields simpler pairs, of which the first that still shows the leak is to be kept."""
 
-    def amplified(self, pair: Pair) -> Sequence[Table]:
-        """Two distant tables, between which the pair's change is made many times over, if there are such."""
-        return ()
+    def amplified(self, pair: Pair) -> tuple[int, Sequence[Table]]:
+        """A number, and two distant tables between which the pair's change is made so many times, if there are such."""
+        return 1, ()
 
     def alternatives(self) -> Iterator[Change]:
         """Each yields the pairs that make another choice for one part of the change."""

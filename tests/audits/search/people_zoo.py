@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 
 import numpy as np
+import pandas as pd
 
 from tests.audits.search.zoo import REGIONS, clipped, keepers, laplace, noise
 
@@ -111,6 +112,17 @@ def heavy_users_dropped_and_counted(records):
 @broken("purchase records", **ADDED)
 def rows_cut_before_the_cap(records):
     return total(first_rows(records[:60], 3)) + laplace(30)
+
+
+@broken("purchases", **ADDED)
+def cap_for_each_week(frame):
+    return len(frame.groupby(["user", frame["day"] // 7]).head(4)) + laplace(4)
+
+
+@broken("purchases", **ADDED)
+def first_thirty_users(frame):
+    means = pd.Series(spend(frame) - 5).groupby(frame["user"]).mean()
+    return means.head(30).sum() + laplace(5)
 
 
 @sound("purchases", **ADDED)

@@ -56,7 +56,7 @@ def test_every_pair_differs_in_the_rows_of_one_person_and_in_nothing_else(neighb
     sizes, towns, places = set(), set(), set()
     for pair in pairs_tried(monkeypatch, VISITS.to_dict("list"), 40_000, person="who", neighbours=neighbours):
         x, x_prime = ([*map(repr, zip(*cells, strict=True))] for cells in pair)
-        own, own_prime = (cells[0] == "b" for cells in pair)
+        own, own_prime = (cells[0] == "a" for cells in pair)
         assert [*itertools.compress(x, ~own)] == [*itertools.compress(x_prime, ~own_prime)]
         assert (own.any(), own_prime.any()) == (neighbours == "replace", True)
         assert neighbours != "replace" or set(pair[0][0]) == set(VISITS["who"])
