@@ -36,7 +36,7 @@ exit status: 0 if nothing was found, 1 on a violation, 2 if the check could not 
 def register(commands: Subcommands) -> None:
     summary = "search for two adjacent tables that refute your function's claim"
     parser = add_command(commands, "check", _check, summary, _EXAMPLE)
-    add_format_flags(parser)
+    add_format_flags(parser).description = "What is not given is guessed from the data."
     add = parser.add_argument
     add("function", metavar="MODULE:FUNCTION", help="it takes one table; Python must find it from the current folder")
     add("file", metavar="FILE", help="an ordinary table, in any format that `privmean mean` reads, or .json")

@@ -55,7 +55,7 @@ def status(verdict: Verdict) -> str:
 def _headline(verdict: Verdict) -> str:
     unit = "one row" if verdict.person is None else f"all the rows of one {verdict.person!r}"
     change = {"replace": f"{unit} replaced", "add-remove": f"{unit} added or removed"}.get(
-        verdict.neighbours, f"every cell moved by up to {verdict.step}"
+        verdict.neighbours, f"every cell moved by up to {verdict.step or 0:g}"
     )
     claim = f"{verdict.function} claims ε = {verdict.epsilon:g} at δ = {verdict.delta:g}, for {change}"
     bound = f"ε ≥ {_floor(verdict.epsilon_lower, verdict.epsilon)} with {100 * verdict.confidence:g}% confidence"

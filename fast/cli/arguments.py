@@ -116,7 +116,7 @@ def _add_default_options(command: argparse.ArgumentParser) -> None:
     flags.add_argument("--share", type=float, help="the part of the budget to spend, such as 0.25")
 
 
-def add_format_flags(command: argparse.ArgumentParser) -> None:
+def add_format_flags(command: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     flags = command.add_argument_group(
         "format flags",
         "What is not given is guessed from the data, which the privacy guarantee does not cover. Standard error lists "
@@ -141,6 +141,7 @@ def add_format_flags(command: argparse.ArgumentParser) -> None:
         "--rows", type=partial(_count, least=1), metavar="N", help="the public n: cut to N rows, or add missing rows"
     )
     flags.add_argument("--missing", type=_list, metavar="A,B", help="more spellings of missing, as in --missing=-999")
+    return flags
 
 
 def _count(text: str, least: int = 0) -> int:

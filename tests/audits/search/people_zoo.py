@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 import numpy as np
 import pandas as pd
 
+from privmean import fast
 from tests.audits.search.zoo import REGIONS, clipped, keepers, laplace, noise
 
 PEOPLE = {}
@@ -152,3 +153,26 @@ def exact_total_signed_by_identifier(records):
 @sound("purchase records", **ADDED)
 def one_random_row_of_each_user(records):
     return total(first_rows([records[row] for row in noise.permutation(len(records))], 1)) + laplace(10)
+
+
+OURS = {"epsilon": 1, "delta": 1e-6, "columns": [2], "bounds": (0, 10), "rng": noise}
+
+
+@broken("purchase array", delta=1e-6, person=0, neighbours="add-remove")
+def our_mean_without_person(x):
+    return fast.mean(x, neighbours="add-remove", **OURS)
+
+
+@sound("purchase array", delta=1e-6, person=0, neighbours="add-remove")
+def our_mean(x):
+    return fast.mean(x, person=0, **OURS)
+
+
+@sound("purchase array", delta=1e-6, person=0)
+def our_mean_with_a_person_replaced(x):
+    return fast.mean(x, person=0, neighbours="replace", **OURS)
+
+
+@sound("purchase array", delta=1e-6, person=0, neighbours="add-remove")
+def our_grouped_mean(x):
+    return fast.grouped_mean(x, person=0, by=1, keys=[0, 1, 2], **OURS)

@@ -199,7 +199,7 @@ def test_short_gaussian_noise_shows_in_mu_and_counts_only_on_request():
     assert verdict.looks_gaussian
     assert not verdict.violated
     assert "ABOVE THE CLAIM. This rests on that assumption" in " ".join(str(verdict).split())
-    assumed = check(noisy_sum(0.4 * SIGMA, noise="normal"), 25_000, delta=1e-5, assume_gaussian=True)
+    assumed = check(noisy_sum(0.65 * SIGMA, noise="normal"), 60_000, delta=1e-5, assume_gaussian=True)
     assert assumed.violated
     assert str(assumed).startswith("VIOLATION if the noise is Gaussian")
 

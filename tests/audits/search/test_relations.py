@@ -10,7 +10,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-from privmean import audits, fast
+from privmean import audits
 from privmean.audits.search.bench import Bench
 from tests.audits.search.people_zoo import PEOPLE
 from tests.audits.search.test_inputs import declared_type, rows_of
@@ -110,6 +110,8 @@ def test_rows_and_a_domain_hold_for_people_too(monkeypatch):
         "noise_for_a_hundred_rows_and_no_cap",
         "cap_of_five_one_too_high",
         "cap_on_consecutive_rows",
+        "cap_for_each_week",
+        "our_mean_without_person",
         "shops_named_by_their_rows",
         "total_scaled_down_but_parts_released",
         "answers_sparse_vector_far_from_its_threshold",
@@ -122,20 +124,7 @@ def test_a_broken_mechanism_is_caught(name):
 
 @pytest.mark.parametrize("name", [name for name, animal in PEOPLE.items() if not animal.is_broken])
 def test_a_sound_mechanism_for_people_is_not_accused(name):
-    verdict = PEOPLE[name].check(0, seconds=None, max_runs=800, confidence=0.999)
-    assert (verdict.violated, verdict.conclusive) == (False, True)
-
-
-def test_our_mean_passes_with_person_and_is_caught_without():
-    rng = np.random.default_rng(0)
-    x = np.column_stack([np.repeat(np.arange(40), 2), rng.random(80)])
-    claim = {"epsilon": 1, "delta": 1e-6, "neighbours": "add-remove"}
-
-    def mean(**options):
-        return lambda table: fast.mean(table, columns=[1], bounds=(0, 1), rng=rng, **claim, **options)
-
-    assert check(mean(), x, 1500, person=0, **claim).violated
-    verdict = check(mean(person=0), x, 600, person=0, confidence=0.999, **claim)
+    verdict = PEOPLE[name].check(0, seconds=None, max_runs=400, confidence=0.999)
     assert (verdict.violated, verdict.conclusive) == (False, True)
 
 
