@@ -8,7 +8,7 @@ import numpy as np
 from privmean.fast.numerics.arrays import Floats
 from privmean.fast.results.events import gaussian_event, worst_case_event
 from privmean.fast.results.margins import Margins, frozen_copy, plain
-from privmean.fast.results.printing import SEEDED, digits, span
+from privmean.fast.results.printing import SEEDED, digits
 from privmean.fast.text import aligned, printable
 
 
@@ -63,12 +63,15 @@ class Release:
             lines.append(f"The privacy noise is about {self.noise_ratio:.2g} times the sampling error.")
         return "\n".join([*lines, *self.notes, *[SEEDED] * self.seeded])
 
-    def interval(self, confidence: float = 0.95, population: bool = False) -> tuple[Floats, Floats]:
+    def interval(
+        self, confidence: float = 0.95, population: bool = False, guaranteed: bool = False
+    ) -> tuple[Floats, Floats]:
         """The lower and upper ends of an interval for each column of the table's own mean, at no cost in privacy.
 
-        It allows for the noise and for clipping, and with `population` for the sampling error too. It assumes that no
-        few rows lie much further out than the tails that showed (docs/means.md). Raises ValueError where the release
-        does not say how far off it may be.
+        It allows for the noise and for the tails, and with `population` for the sampling error too. It assumes that no
+        few rows lie much further out than those that showed (docs/means.md). The `guaranteed` interval assumes
+        nothing, and needs both of a column's bounds; without them it has an infinite end. Raises ValueError where the
+        release does not say how far off it may be.
         """
         if self.mean is None:
             raise ValueError("the mechanism declined, so there is no interval: check `release.mean is None` first")
@@ -77,7 +80,7 @@ class Release:
             raise ValueError(
                 f"this release has no interval, because {cause} and says nothing of its bias: use fast.mean"
             )
-        return self.margins.interval(self.mean, confidence, population)
+        return self.margins.interval(self.mean, confidence, population, guaranteed)
 
     def to_dict(self) -> dict[str, Any]:
         """Every field as plain Python values, ready for `json.dumps`. What is not finite becomes None."""
@@ -112,9 +115,11 @@ def means_table(release: Release) -> str:
     if release.mean is None:
         return "No mean: the mechanism declined, and the budget is spent."
     names = release.columns or range(len(release.mean))
-    columns = [["column", *(printable(str(name)) for name in names)], ["mean", *map(digits, release.mean)]]
-    if release.low is not None and release.high is not None:
-        columns.append(["95% interval", *map(span, release.low, release.high)])
+    columns = [["column", *(printable(str(name)) for name in names)]]
+    if release.margins:
+        columns += release.margins.printed(release.mean)
+    else:
+        columns.append(["mean", *map(digits, release.mean)])
     if release.noise_scale is not None:
         columns.append(["noise sd", *(f"{scale:.2g}" for scale in release.noise_scale)])
     return aligned(list(zip(*columns, strict=True)))

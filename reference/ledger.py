@@ -1,99 +1,29 @@
-"""The clipped mean's ledger, a row at a time: its queries, their sensitivities and its Gaussian step.
+"""The queries that version 0.2 asked, for the programs and test vectors written against them.
 
-See docs/proofs/clipped.md. Privacy holds for any rule that picks the next query from the earlier answers, so no such
-rule is repeated here: to check a run, replay its queries.
+Nothing asks them now, and no proof here covers them. Today's are in reference/queries.py.
 """
 
 import math
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Protocol
 
 import numpy as np
 
 from privmean.reference.arithmetic import FLOAT64, Arithmetic, Array, Real
-from privmean.reference.clipped import rank
+from privmean.reference.queries import SCALE as SCALE
+from privmean.reference.queries import CellCounts as CellCounts
+from privmean.reference.queries import PartCounts as PartCounts
+from privmean.reference.queries import Query as Query
+from privmean.reference.queries import Row as Row
+from privmean.reference.queries import RowCount as RowCount
+from privmean.reference.queries import gaussian_step as gaussian_step
+from privmean.reference.queries import rows_of as rows_of
+from privmean.reference.queries import total as total
 
-SCALE = 2**52
 TAIL_OCTAVES, TAIL_WEIGHT = 64, 2**10
 MOMENT_GRID, MOMENT_LAST, SUM_GRID = 2**13, 2**12, 2**26
 MOST_PARTS = 2**10
 NORM_EDGES = [Fraction(2) ** (k // 2) * (1 + Fraction(k % 2, 2)) for k in range(-11, 20)]
-
-
-@dataclass(frozen=True)
-class Row:
-    """NaN stands for a missing cell. In a grouped table a row is one of its unit's `parts`."""
-
-    cells: Array
-    is_usable: bool
-    group: int = 0
-    parts: int = 1
-
-
-def rows_of(
-    x: Array, lows: Array, highs: Array, keep: bool, groups: int = 0, origins: Array | None = None
-) -> list[Row]:
-    """Cells pulled in to their bounds, and measured from their group's origin. With groups, x has two more columns."""
-    d, rows = len(lows), []
-    for row in x:
-        group, parts = row[d:] if groups else (0, 1)
-        if not 0 <= group < max(groups, 1):
-            rows.append(Row(np.full(d, np.nan), False))
-            continue
-        cells = np.where(np.isfinite(row[:d]), np.clip(row[:d], lows, highs), np.nan)
-        with np.errstate(all="ignore"):
-            cells = cells if origins is None else cells - origins[int(group)]
-        has = np.isfinite(cells)
-        rows.append(Row(np.where(has, cells, np.nan), bool(has.any() if keep else has.all()), int(group), int(parts)))
-    return rows
-
-
-class Query(Protocol):
-    def of_row(self, row: Row) -> Array:
-        """An array of integers."""
-
-    def squared_sensitivity(self, replace: bool) -> int:
-        """To adding or removing a unit, and with `replace` to replacing one as well."""
-
-
-def total(query: Query, rows: Iterable[Row], d: int) -> Array:
-    result = 0 * query.of_row(Row(np.full(d, np.nan), False))
-    for row in rows:
-        result = result + query.of_row(row)
-    return result
-
-
-@dataclass(frozen=True)
-class RowCount:
-    def of_row(self, row: Row) -> Array:
-        return np.array([1])
-
-    def squared_sensitivity(self, replace: bool) -> int:
-        return 1
-
-
-@dataclass(frozen=True)
-class CellCounts:
-    """For each window (column, step, first, steps), a histogram on both sides of 0, and then a count."""
-
-    windows: Sequence[tuple[int, int, int, int]]
-
-    def of_row(self, row: Row) -> Array:
-        histograms = []
-        for column, step, first, steps in self.windows:
-            half, value = 2 * steps + 2, row.cells[column]
-            histogram = np.zeros(2 * half + 2, dtype=np.int64)
-            if row.is_usable and not math.isnan(value):
-                k, remainder = divmod(rank(abs(value)), step)
-                outward = 1 if k < first else half if k >= first + steps else 2 + 2 * (k - first) + (remainder > 0)
-                histogram[half + int(np.sign(value)) * outward] = histogram[-1] = 1
-            histograms.append(histogram)
-        return np.concatenate(histograms)
-
-    def squared_sensitivity(self, replace: bool) -> int:
-        return 2 * len(self.windows)
 
 
 @dataclass(frozen=True)
@@ -194,17 +124,6 @@ class ClippedSum:
 
 
 @dataclass(frozen=True)
-class PartCounts:
-    def of_row(self, row: Row) -> Array:
-        cell = min((row.parts**2 - 1).bit_length(), 2 * MOST_PARTS.bit_length() - 1)
-        has_cell = np.isfinite(row.cells).any()
-        return np.array([int(has_cell and k == cell) for k in range(2 * MOST_PARTS.bit_length())])
-
-    def squared_sensitivity(self, replace: bool) -> int:
-        return 1 + replace
-
-
-@dataclass(frozen=True)
 class GroupSums:
     """In its group's line: the clipped image, a count in one of the next two places, and with `keep` its cells."""
 
@@ -228,8 +147,3 @@ class GroupSums:
     def squared_sensitivity(self, replace: bool) -> int:
         exact = math.ceil(SUM_GRID * math.sqrt(1 + (1 + self.keep) * self.last**2))
         return (1 + 3 * replace) * (exact + math.isqrt(MOST_PARTS * len(self.frame.columns)) + 1) ** 2
-
-
-def gaussian_step(statistic: Array, multiplier: int, noise: Array) -> Array:
-    """The noisy statistic, exactly, for integer noise of standard deviation SCALE."""
-    return np.asarray(statistic.astype(object) + noise.astype(object) * Fraction(1, multiplier))

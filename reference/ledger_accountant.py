@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from privmean.reference.accountant import gaussian_delta, mp
 from privmean.reference.arithmetic import Real
-from privmean.reference.ledger import SCALE
+from privmean.reference.queries import SCALE
 
 KEY_WEIGHT = 2**20
 

@@ -19,7 +19,6 @@ from privmean.audits.recording.recording import Arguments, Recording, followed
 from privmean.audits.recording.tape import Tape
 from privmean.fast.clipped.ledger.account import Account
 from privmean.fast.clipped.ledger.interface import Answer
-from privmean.reference.ledger import MOST_PARTS
 from privmean.reference.ledger_accountant import composed_mu, key_risk
 
 PERSON, KEY = 2, 3
@@ -70,8 +69,8 @@ def _group_scenes(rng: np.random.Generator) -> Iterator[Scene]:
     yield Scene("rows, and keys to find", tables.visits(rng, 150, 5), given(8, 1e-9, **rows), is_probed=True)
     listed = given(16, 1e-6, keys=[2, 0, -7], incomplete="keep", **people)
     yield Scene("given keys, of which one is absent", tables.visits(rng, 200, 5), listed)
-    crowd = given(1, 1e-6, keys=[*range(MOST_PARTS + 20)], bounds=(0, 200), **people)
-    yield Scene("a person in too many groups", tables.visits(rng, 20, MOST_PARTS + 9), crowd)
+    crowd = given(16, 1e-6, keys=[*range(10)], bounds=(0, 200), **people)
+    yield Scene("a person in many groups", tables.visits(rng, 100, 9), crowd)
     two_columns = tables.visits(rng, 150, 3)
     two_columns[:, 1] = rng.integers(2, size=len(two_columns))
     yield Scene("keys of two columns", two_columns, given(16, 1e-4, by=[KEY, 1], columns=[0], bounds=(0, None)))

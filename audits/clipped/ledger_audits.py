@@ -1,5 +1,6 @@
 """The two audits that serve every call on a ledger: of its steps, exactly, and of all that it publishes."""
 
+import re
 import zlib
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -66,5 +67,7 @@ def published(release: fast.Release | fast.GroupedRelease) -> Floats:
     else:
         figures = np.append(figures, [release.noise_ratio or 0, release.n or 0])
     is_finite = np.isfinite(figures)
-    hashes = [zlib.crc32(part) for part in (is_finite.tobytes(), "\n".join(release.notes).encode())]
+    notes = "\n".join(release.notes).encode()
+    # Noisy numbers make each run's notes unique, so their wording is also hashed alone.
+    hashes = [zlib.crc32(part) for part in (is_finite.tobytes(), notes, re.sub(rb"-?\d[\d.,e+-]*", b"", notes))]
     return np.append(np.where(is_finite, figures, 0.0), hashes)

@@ -1,4 +1,4 @@
-"""The clipped mean's release: recomputed from the last answer, and shown to follow from the answers alone."""
+"""The clipped mean's release: held against the last answer, and shown to follow from the answers alone."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -9,19 +9,20 @@ from privmean.audits.arrays import Floats
 from privmean.audits.clipped.terms import Terms
 from privmean.audits.clipped.transcript import Step, Transcript, differing_fields
 from privmean.audits.recording.checks import OUTPUT, Check, holds, within_budget
-from privmean.audits.recording.gaussian import JUDGE
 from privmean.audits.recording.recording import Recording, fields_check
 from privmean.audits.recording.tape import Tape
-from privmean.fast.clipped.ledger.queries import ClippedSum
+from privmean.fast.clipped.ledger.interface import Answer
+from privmean.fast.clipped.ledger.queries import BandSums
 from privmean.fast.clipped.ledger.rows import Reading
 from privmean.fast.tables.local import matrix_table
 from privmean.reference.allowances import MOST_EPSILON
 from privmean.reference.arithmetic import Real
-from privmean.reference.ledger import SUM_GRID
 from privmean.reference.ledger_accountant import delta_at
+from privmean.reference.queries import SUM_GRID
 
-# The steering blends the last count with earlier ones, which moves it by less than its own noise, as a rule.
-_COUNT_DEVIATIONS = 8
+# The steering chooses which bands to believe. It may add faint ones, but must count those this far above the noise.
+_CLEAR_BAND = 7
+_ERRORS_ALLOWED = 10
 
 
 def stated_checks(recording: Recording, terms: Terms, mu: Real) -> Iterator[Check]:
@@ -40,31 +41,37 @@ def stated_checks(recording: Recording, terms: Terms, mu: Real) -> Iterator[Chec
         yield Check(OUTPUT, check.name, check.difference, check.allowed, check.detail)
 
 
-def mean_check(released: Floats, last: Step, reading: Reading, x: Floats) -> Iterator[Check]:
-    """Undo the last query's frame on its noisy sum, and divide by its noisy count. In deviations of the noise."""
+def mean_check(release: Any, last: Step, reading: Reading) -> Iterator[Check]:
+    """Add up the last answer's clear bands and undo its frame. The mean must be near that, by its own margins."""
     query = last.question and last.question.query
-    if not isinstance(query, ClippedSum):
-        yield holds(OUTPUT, "no mean is given without a sum", np.isnan(released).all())
+    if not (isinstance(query, BandSums) and query.powers == (1,)):
+        yield holds(OUTPUT, "no mean is given without a sum", np.isnan(release.mean).all())
         return
-    frame, values, sigma, w = query.frame, last.answer.values, last.answer.sigma, len(query.frame.columns)
-    lower = np.eye(w)
-    lower[: len(frame.lower), : len(frame.lower)] = np.tril(frame.lower)
-    inverse = np.linalg.inv(lower)
-    counts = np.broadcast_to(values[w + 1 :] / query.cell if query.cell else values[w] / query.last, w)
-    count_error = _COUNT_DEVIATIONS * sigma / (query.cell or query.last)
-    worst = (0.0, 1.0)
-    for k, column in enumerate(frame.columns):
-        if np.isnan(released[column]) or counts[k] <= count_error:
-            continue
-        unit, centre = 2 / JUDGE.number(frame.roots[k]) ** 2 / SUM_GRID / counts[k], JUDGE.number(frame.centre[k])
-        shift, noise = unit * (inverse[k] @ values[:w]), unit * sigma * np.linalg.norm(inverse[k])
-        mean = min(max(centre + shift, reading.lows[column]), reading.highs[column])
-        allowed = abs(shift) * count_error / (counts[k] - count_error) + 1e-9 * noise + 2.0**-50 * abs(mean) + 1e-323
-        # A column that looks constant is drawn toward its constant.
-        allowed += abs(shift) * _is_mostly_one_value(np.clip(x[:, column], reading.lows[column], reading.highs[column]))
-        found = float(abs(released[column] - mean) / noise), float(allowed / noise)
-        worst = max(worst, found, key=lambda pair: pair[0] / pair[1])
-    yield Check(OUTPUT, "the released mean", *worst, "in deviations of its noise", is_proof_condition=False)
+    frame, margins = query.frame, release.margins
+    columns, centres = frame.columns, frame.centres[0]
+
+    def offsets(values: Floats, origins: Floats | float = 0.0) -> Floats:
+        return np.asarray((values[columns] / 2 - origins / 2) * frame.roots * frame.roots)
+
+    with np.errstate(all="ignore"):
+        shift, noise = _clear_sums(query, last.answer) / margins.counts[columns]
+        expected = np.clip(shift, offsets(reading.lows, centres), offsets(reading.highs, centres))
+        errors = noise + offsets(margins.noise + margins.above + margins.below + 2 * np.spacing(np.abs(release.mean)))
+        worst = np.fmax.reduce(np.abs(offsets(release.mean, centres) - expected) / errors, initial=0)
+    yield Check(OUTPUT, "the released mean", float(worst), _ERRORS_ALLOWED, "in its errors", is_proof_condition=False)
+
+
+def _clear_sums(query: BandSums, answer: Answer) -> Floats:
+    """For each column, the sum of the rows' offsets up to the last clear band, and the deviation of its noise."""
+    gains, bands = query.gains[0, 0], np.arange(query.bands)
+    weights = answer.values[0, : gains.size * query.bands].reshape(*gains.shape, -1)
+    is_counted = bands <= (bands * (weights > _CLEAR_BAND * answer.sigma)).max(axis=-1, keepdims=True)
+    worth = is_counted * 2.0**bands / gains[..., None] * [[1], [-1]] * query.cap**0.5 / SUM_GRID
+    w, m = len(query.frame.columns), len(query.frame.lower)
+    unmixing = np.eye(w, w + m) + np.eye(w, w + m, w)
+    unmixing[:m, :m] = np.linalg.inv(np.tril(query.frame.lower))
+    variances = unmixing**2 @ (worth**2).sum(axis=(1, 2))
+    return np.array([unmixing @ (worth * weights).sum(axis=(1, 2)), answer.sigma * np.sqrt(variances)])
 
 
 def post_processing_check(recording: Recording, terms: Terms, transcript: Transcript) -> Check:
@@ -87,8 +94,3 @@ def _decoy(n: int, d: int, terms: Terms, keys: list[Any]) -> Floats:
         x[:, terms.option("person")] = np.arange(n)
     x[: len(keys), terms.by] = np.reshape(keys, (len(keys), len(terms.by)))
     return x
-
-
-def _is_mostly_one_value(cells: Floats) -> bool:
-    counts = np.unique(cells[np.isfinite(cells)], return_counts=True)[1]
-    return bool(2 * counts.max(initial=0) >= counts.sum())

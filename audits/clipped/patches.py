@@ -10,10 +10,10 @@ import numpy as np
 from privmean.audits.recording.patching import Bug, all_like_first, altered, replaced, wrapped
 from privmean.fast import Budget
 from privmean.fast.clipped import arguments, call
-from privmean.fast.clipped.ledger import account, keys
+from privmean.fast.clipped.ledger import account, kernels, keys
 from privmean.fast.clipped.ledger.account import Account
 from privmean.fast.clipped.ledger.ledger import Ledger
-from privmean.fast.clipped.ledger.queries import ClippedSum, GroupSums, NormCounts, PartCounts, Query, TailCounts
+from privmean.fast.clipped.ledger.queries import SUM_GRID, BandSums, PartCounts, Query
 from privmean.fast.noise.stream import Stream
 from privmean.fast.tables import units
 from privmean.fast.tables.ndarrays import ArraySource
@@ -31,7 +31,8 @@ def sensitivity_times(query: type[Query], factor: float, bound: str = "squared_d
 
 
 def _with_the_exact_count(estimate: Callable[..., Any], questions: Any) -> Any:
-    return replace(estimate(questions), count=float(questions._units.n))
+    outcome = estimate(questions)
+    return replace(outcome, count=0 * outcome.count + questions._units.n)
 
 
 def _with_a_note_on_the_rows(estimate: Callable[..., Any], questions: Any) -> Any:
@@ -40,22 +41,48 @@ def _with_a_note_on_the_rows(estimate: Callable[..., Any], questions: Any) -> An
 
 
 def _once_for_each_part(total: Callable[..., Any], query: PartCounts, rows: Any) -> Any:
-    again = np.repeat(np.arange(len(rows.values)), rows.parts.astype(np.int64))
+    again = np.repeat(np.arange(len(rows.values)), rows.parts)
     return total(query, replace(rows, values=rows.values[again], parts=rows.parts[again]))
+
+
+def _entry_by_entry(band_sums: Callable[..., None], *given: Any) -> None:
+    *before, gains, images, sums, reaches = given
+    for is_chosen in np.eye(gains.shape[2]):
+        band_sums(*before, gains * is_chosen[:, None], images, sums, reaches)
+
+
+def _with_weights(change: Callable[[Any, BandSums], Any]) -> Bug:
+    """`change` is given the weights by group, power, entry, side and band."""
+
+    def total(honest: Callable[..., Any], query: BandSums, rows: Any) -> Any:
+        lines, size = honest(query, rows), query.gains[0].size * query.bands
+        lines[:, :size] = change(lines[:, :size].reshape(*query.gains.shape, -1), query).reshape(-1, size)
+        return lines
+
+    return wrapped(BandSums, "total", total)
+
+
+def _set_aside_twice(weights: Any, query: BandSums) -> Any:
+    weights[:, :, len(query.frame.columns) :] *= 2
+    return weights
 
 
 no_noise = altered(account, "rounded_gaussian", np.zeros_like)
 noise_reused = altered(account, "rounded_gaussian", all_like_first)
 overspent = altered(arguments, "grant_of", lambda grant: replace(grant, mu=grant.mu / 0.9))
-tails_ignore_replacement = replaced(TailCounts, "squared_distance", TailCounts.squared_length)
-norms_cumulative = altered(NormCounts, "total", np.cumsum)
-cells_not_charged = wrapped(ClippedSum, "squared_length", lambda bound, query: bound(replace(query, cell=0)))
-exact_n = wrapped(call, "estimate_mean", _with_the_exact_count)
-note_from_the_rows = wrapped(call, "estimate_mean", _with_a_note_on_the_rows)
+tails_ignore_replacement = altered(BandSums, "squared_distance", lambda squared: squared - SUM_GRID**2)
+bands_cumulative = _with_weights(lambda weights, _: weights.cumsum(axis=-1))
+level_too_high = wrapped(kernels, "band_sums", _entry_by_entry)
+outside_the_circle = _with_weights(lambda weights, query: weights + weights // 4 * (np.arange(query.bands) > 0))
+set_aside_twice = _with_weights(_set_aside_twice)
+signed_as_unsigned = wrapped(BandSums, "total", lambda total, query, rows: total(replace(query, is_signed=True), rows))
+cells_not_charged = wrapped(BandSums, "squared_length", lambda bound, query: bound(replace(query, cell=0)))
+exact_n = wrapped(call, "estimate_means", _with_the_exact_count)
+note_from_the_rows = wrapped(call, "estimate_means", _with_a_note_on_the_rows)
 rows_counted_separately = wrapped(units, "as_units", lambda read, x, **options: read(x, **options | {"person": None}))
 parts_counted_separately = wrapped(PartCounts, "total", _once_for_each_part)
 parts_not_weighed = wrapped(
-    GroupSums, "total", lambda total, query, rows: total(query, replace(rows, parts=np.ones(len(rows.values))))
+    BandSums, "total", lambda total, query, rows: total(query, replace(rows, parts=np.ones_like(rows.parts)))
 )
 no_key_threshold = replaced(keys, "threshold", lambda sigma, risk, most_keys: -np.inf)
 keys_unsorted = replaced(convert, "order", lambda key: 0)

@@ -52,7 +52,7 @@ TARGETS = [
     Target("groups/fast/steps", "The steps of fast.grouped_mean", steps(_FOUND, _added_people), 0),
     Target("groups/fast/key-counts", "The keys' totals, held to their share", steps(_FOUND, _added_people, "keys"), 0),
     Target("groups/fast/part-counts", "PartCounts, held to its share", steps(_GIVEN, _added_people, "PartCounts"), 0),
-    Target("groups/fast/sums", "GroupSums, held to its share", steps(_GIVEN, _added_people, "GroupSums"), 0),
+    Target("groups/fast/sums", "BandSums, held to its share", steps(_GIVEN, _added_people, "BandSums"), 0),
     Target("groups/fast/given-keys", "fast.grouped_mean with keys=", outputs(_GIVEN, _WITH_A_KEY), 1200),
     Target("groups/fast/found-keys", "fast.grouped_mean finding its keys", outputs(_FOUND, _WITH_A_KEY), 1200),
     Target("budget/fast/steps", "The steps of all the calls on one Budget", steps(_on_a_budget, _added_people), 0),

@@ -1,4 +1,4 @@
-"""The clipped mean, for rows, people and groups: each step of a real call, replayed through reference/ledger.py."""
+"""The clipped mean, for rows, people and groups: each step of a real call, replayed through reference/queries.py."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -22,10 +22,10 @@ from privmean.fast.clipped.ledger.account import WHOLE
 from privmean.fast.tables.table import Table
 from privmean.reference import units
 from privmean.reference.arithmetic import Real
-from privmean.reference.ledger import SCALE, gaussian_step
 from privmean.reference.ledger_accountant import KEY_WEIGHT, composed_mu
+from privmean.reference.queries import SCALE, gaussian_step
 
-_STAGES = {"ClippedMoments": COVARIANCE, "ClippedSum": OUTPUT, "GroupSums": OUTPUT}
+_STAGES = {"ClippedMoments": COVARIANCE, "BandSums": OUTPUT}
 # The fast path rounds its risk down by 2⁻²⁰, which raises its threshold by less than this.
 _THRESHOLD_SLACK = 1e-6
 
@@ -67,7 +67,7 @@ def replay(recording: Recording, x: Floats, digits: int | None) -> Iterator[Chec
         else:
             yield from _key_checks(step, labelled(x, terms), terms, release["keys"])
     if steps and not terms.by:
-        yield from mean_check(release["mean"], steps[-1], reading, rows.units)
+        yield from mean_check(recording.release, steps[-1], reading)
     yield from stated_checks(recording, terms, mu)
     yield post_processing_check(recording, terms, transcript)
 

@@ -12,7 +12,7 @@ from privmean.audits.clipped.transcript import Opening, Question, Sample
 from privmean.audits.recording.checks import PRUNED, Check, holds
 from privmean.audits.recording.recording import OffScriptError
 from privmean.audits.recording.tape import Tape, aes_keystream
-from privmean.fast.clipped.ledger.queries import GroupSums
+from privmean.fast.clipped.ledger.queries import BandSums
 from privmean.fast.tables.table import Table
 from privmean.reference import units
 
@@ -29,7 +29,7 @@ class LedgerRows:
         return cls(cells_of(opening.units), None if opening.parts is None else cells_of(opening.parts))
 
     def read_by(self, question: Question) -> Floats:
-        if isinstance(question.query, GroupSums) and self.parts is not None:
+        if isinstance(question.query, BandSums) and self.parts is not None:
             return self.parts
         if question.sample is None or question.sample.rate == 1:
             return self.units

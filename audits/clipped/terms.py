@@ -11,8 +11,8 @@ from privmean.audits.recording.recording import Arguments
 from privmean.reference.accountant import gaussian_delta, mp
 from privmean.reference.allowances import MOST_EPSILON, spendable
 from privmean.reference.arithmetic import Real
-from privmean.reference.ledger import SCALE
 from privmean.reference.ledger_accountant import KEY_WEIGHT, delta_at
+from privmean.reference.queries import SCALE
 
 _KEYS_OF_A_PERSON, _KEY_SHARE, _HELD_BACK = 64, 1 / 8, 2.0**-9
 # δ moves a few hundred times as much as μ, which is rounded down by 2⁻²⁰ and by as much again in a budget.

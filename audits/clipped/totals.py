@@ -1,4 +1,4 @@
-"""A query's total by its twin in reference/ledger.py. mpmath judges a row on which the two round differently."""
+"""A query's total by its twin in reference/queries.py. mpmath judges a row on which the two round differently."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -13,7 +13,7 @@ from privmean.audits.recording.recording import OffScriptError
 from privmean.fast.clipped.ledger import queries
 from privmean.fast.clipped.ledger.rows import Reading
 from privmean.fast.numerics.blocks import frozen
-from privmean.reference import ledger
+from privmean.reference import queries as twins
 from privmean.reference.arithmetic import FLOAT64, Arithmetic, Array, Multiprecision
 
 _ROWS_AT_ONCE = 256
@@ -36,43 +36,34 @@ def arithmetic_at(digits: int | None) -> Arithmetic:
     return ar
 
 
-def twin_of(query: queries.Query, ar: Arithmetic = FLOAT64) -> ledger.Query:
-    def frame(fast: queries.Frame) -> ledger.Frame:
-        return ledger.Frame(fast.columns, fast.centre, fast.roots, fast.lower, ar)
-
+def twin_of(query: queries.Query, ar: Arithmetic = FLOAT64) -> twins.Query:
     match query:
         case queries.RowCount():
-            return ledger.RowCount()
+            return twins.RowCount()
         case queries.PartCounts():
-            return ledger.PartCounts()
+            return twins.PartCounts()
         case queries.CellCounts():
-            return ledger.CellCounts([(w.column, 1 << w.shift, w.first, w.steps) for w in query.windows])
-        case queries.TailCounts():
-            return ledger.TailCounts(frame(query.frame))
-        case queries.NormCounts():
-            return ledger.NormCounts(frame(query.frame))
+            return twins.CellCounts([(w.column, 1 << w.shift, w.first, w.steps) for w in query.windows])
         case queries.ClippedMoments():
-            return ledger.ClippedMoments(frame(query.frame))
-        case queries.ClippedSum():
-            return ledger.ClippedSum(frame(query.frame), query.last, query.cell)
-        case queries.GroupSums():
-            return ledger.GroupSums(frame(query.frame), query.gains, query.cap, query.last, query.keep)
+            return twins.ClippedMoments(twins.Frame(**vars(query.frame), ar=ar))
+        case queries.BandSums():
+            return replace(twins.BandSums(**vars(query)), frame=twins.Frame(**vars(query.frame), ar=ar))
     raise OffScriptError(f"the proof has no query {type(query).__name__}")
 
 
 def reference_total(question: Question, x: Floats, reading: Reading, ar: Arithmetic) -> Total:
     twin, d = twin_of(question.query, ar), len(reading.lows)
 
-    def rows(block: Floats) -> list[ledger.Row]:
-        return ledger.rows_of(block, reading.lows, reading.highs, reading.keep, reading.groups, question.origins)
+    def rows(block: Floats) -> list[twins.Row]:
+        return twins.rows_of(block, reading.lows, reading.highs, reading.keep, reading.groups)
 
     def fast(block: Floats) -> Array:
-        return question.query.total(reading.rows(frozen(block.copy()), question.origins))
+        return question.query.total(reading.rows(frozen(block.copy())))
 
-    total, near_ties, is_judging = ledger.total(twin, [], d), 0, hasattr(twin, "frame")
+    total, near_ties, is_judging = twins.total(twin, [], d), 0, hasattr(twin, "frame")
     for start in range(0, len(x), _ROWS_AT_ONCE):
         block = x[start : start + _ROWS_AT_ONCE]
-        part = ledger.total(twin, rows(block), d)
+        part = twins.total(twin, rows(block), d)
         total = total + part
         if not is_judging or np.array_equal(part, fast(block)):
             continue
@@ -87,25 +78,29 @@ def reference_total(question: Question, x: Floats, reading: Reading, ar: Arithme
 
 
 @dataclass(frozen=True)
-class _NudgedFrame(ledger.Frame):
-    """Moves each entry of an image out from 0 (+1) or in (-1), by a bound on its error in float64."""
+class _NudgedFrame(twins.Frame):
+    """Moves each offset and each entry of an image out from 0 (+1) or in (-1), by a bound on its error in float64."""
 
     nudges: Floats = field(kw_only=True)
 
-    def image(self, row: ledger.Row) -> Array:
-        image = super().image(row)
-        sizes = np.abs(ledger.Frame(self.columns, self.centre, self.roots, self.lower[:0, :0], self.ar).image(row))
-        if mixed := len(self.lower):
-            sizes[:mixed] = np.abs(np.tril(self.lower)) @ sizes[:mixed]
+    def offsets(self, row: twins.Row) -> Array:
+        offsets = super().offsets(row)
         # Halving a subnormal cell or centre rounds it.
-        errors = (len(image) + 8) * 2.0**-52 * sizes + self.roots**2 * 5e-324
-        return np.asarray(image + np.where(image < 0, -errors, errors) * self.nudges)
+        errors = 2.0**-50 * np.abs(offsets) + self.roots * 5e-324 * self.roots
+        return np.asarray(offsets + np.sign(offsets) * errors * self.nudges)
+
+    def image(self, row: twins.Row) -> Array:
+        image, m = super().image(row), len(self.lower)
+        if m:
+            errors = (m + 8) * 2.0**-52 * (np.abs(np.tril(self.lower)) @ np.abs(self.offsets(row)[:m]))
+            image[:m] += np.sign(image[:m]) * errors * self.nudges[:m]
+        return image
 
 
-def _is_near_tie(query: queries.Query, row: ledger.Row, vector: Array) -> bool:
+def _is_near_tie(query: queries.Query, row: twins.Row, vector: Array) -> bool:
     """Whether each entry lies between those of images that float64 cannot tell apart, and the length is in bounds."""
     twin = twin_of(query, JUDGE)
-    frame: ledger.Frame = vars(twin)["frame"]
+    frame: twins.Frame = vars(twin)["frame"]
     is_reached, is_passed = np.zeros((2, *vector.shape), dtype=bool)
     for nudges in _corners(len(frame.columns)):
         nudged = replace(twin, frame=_NudgedFrame(**vars(frame), nudges=nudges)).of_row(row)  # type: ignore[type-var]

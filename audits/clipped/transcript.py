@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from privmean.audits.arrays import Floats, Ints
+from privmean.audits.arrays import Ints
 from privmean.audits.clipped import patches
 from privmean.audits.recording.recording import OffScriptError
 from privmean.audits.recording.tape import Tape
 from privmean.fast.clipped.ledger.account import Account, Entry
 from privmean.fast.clipped.ledger.interface import Answer
 from privmean.fast.clipped.ledger.ledger import Ledger
+from privmean.fast.clipped.ledger.plain import plain_copy
 from privmean.fast.clipped.ledger.queries import Query
 from privmean.fast.clipped.ledger.rows import Reading
 from privmean.fast.tables.table import Table
@@ -39,7 +40,6 @@ class Sample:
 @dataclass(frozen=True)
 class Question:
     query: Query
-    origins: Floats | None
     sample: Sample | None
 
 
@@ -63,7 +63,7 @@ class Step:
     def public(self) -> bytes:
         """All that may depend on nothing but the arguments and the earlier answers."""
         asked = self.question
-        return pickled((self.entry, asked and (asked.query, asked.origins, asked.sample and asked.sample.rate)))
+        return pickled((self.entry, asked and (asked.query, asked.sample and asked.sample.rate)))
 
 
 Script = Callable[[int, Step], Answer]
@@ -118,17 +118,11 @@ class Transcript:
         return exact
 
     def _ask(
-        self,
-        function: Callable[..., Answer],
-        ledger: Ledger,
-        query: Query,
-        share: float,
-        sample: bool = False,
-        origins: Floats | None = None,
+        self, function: Callable[..., Answer], ledger: Ledger, query: Query, share: float, sample: bool = False
     ) -> Answer:
         drawn = self.samples[-1] if sample and self.samples else None
-        self._question, before = Question(query, None if origins is None else origins.copy(), drawn), len(self.steps)
-        answer = function(ledger, query, share, sample, origins)
+        self._question, before = Question(plain_copy(query), drawn), len(self.steps)
+        answer = function(ledger, query, share, sample)
         self._question = None
         self.unaccounted += [pickled(step.answer) for step in self.steps[before:]] != [pickled(answer)]
         return answer

@@ -12,8 +12,7 @@ _WIDTH = 100
 _PRUNING = "Outlying rows are pruned, which can bias the mean of a skewed or heavy-tailed column."
 _BIAS = {
     "ladder": f"{_PRUNING} Rows with a missing cell are left out.",
-    "clipped": "Each interval allows for the noise and for the bias of clipping far rows. It is for this table's "
-    "own mean, and assumes that no few rows lie much further out than the tails that showed.",
+    "clipped": "Each interval is for this table's own mean, and allows for the noise and for the bias from far rows.",
     "privmean": f"{_PRUNING} Rows with a missing cell count as outliers.",
     "adamean": f"{_PRUNING} Rows with a missing cell count as outliers.",
 }

@@ -11,9 +11,9 @@ from privmean.fast.clipped.ledger.budget import Budget, Neighbours
 from privmean.fast.clipped.ledger.keys import MOST_KEYS, discover
 from privmean.fast.clipped.ledger.ledger import Ledger
 from privmean.fast.clipped.publish import grouped_release, release
-from privmean.fast.clipped.steering.estimate import estimate_mean
+from privmean.fast.clipped.steering.estimate import estimate_means
 from privmean.fast.clipped.steering.forecast import check_rows
-from privmean.fast.clipped.steering.groups import estimate_groups
+from privmean.fast.clipped.steering.outcome import Outcome
 from privmean.fast.errors import InputError, InputTypeError
 from privmean.fast.noise.stream import Seed, open_stream
 from privmean.fast.release import Release
@@ -69,7 +69,7 @@ def mean(
         check_rows(table.n, reading, payment.grant.mu)
     account = payment.open(stream)
     n = table.n if is_n_public else None
-    outcome = estimate_mean(Ledger(account, table, reading, replace=replaces, n=n or None))
+    outcome = estimate_means(Ledger(account, table, reading, replace=replaces, n=n or None))
     return release(outcome, reading, payment, table.columns, n, rng is not None, "rows" if person is None else "people")
 
 
@@ -115,7 +115,8 @@ def grouped_mean(
         named = discover(units, account, key_risk, MOST_KEYS if has_people else 1)
     parts, leads = units.parts(named)
     reading = replace(reading, groups=len(named))
-    outcome = estimate_groups(Ledger(account, leads, reading, replace=False, n=None, parts=parts), has_people)
+    ledger = Ledger(account, leads, reading, replace=False, n=None, parts=parts)
+    outcome = estimate_means(ledger, has_people) if named else Outcome.unknown(np.zeros(0), 0.0, units.d)
     return grouped_release(
         outcome,
         reading,

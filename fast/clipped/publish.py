@@ -1,6 +1,7 @@
 """From the steering's result to what the caller gets. All of it is post-processing."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from privmean.fast.numerics.arrays import Bools, Floats
 from privmean.fast.release import Release
 from privmean.fast.results.grouped import GroupedRelease
 from privmean.fast.results.margins import Margins
+from privmean.fast.results.printing import estimate
 
-_MOST_NAMED = 8
+_MOST_NAMED, _MOST_PLACES = 8, 4
 _SMALLEST = 5e-324
 
 
@@ -25,7 +27,7 @@ def release(
     seeded: bool,
     units: str,
 ) -> Release:
-    mean, margins = _within_bounds(outcome, reading)
+    mean, margins = _within_bounds(outcome, reading, group=0)
     is_learned, notes = ~np.isnan(mean), _dropped_note(outcome, reading, units)
     if not is_learned.all():
         notes.append(
@@ -40,6 +42,7 @@ def release(
             f"No variation showed in {_named(is_constant, columns)}. About {outcome.unseen:,.0f} {units} could differ "
             "unseen, and without bounds the interval takes them to differ by about 1, or by the value if that is less."
         )
+    notes += _unseen_note(outcome, reading, columns, units)
     ratios = (margins.noise / margins.sampling)[is_learned & (margins.noise > 0) & ~outcome.looks_constant]
     ratio = float(np.sqrt(np.mean(ratios**2))) if len(ratios) else np.nan
     return Release(
@@ -54,7 +57,7 @@ def release(
         seeded=seeded,
         neighbours=payment.neighbours,
         mu=payment.grant.mu,
-        count=float(outcome.count),
+        count=float(outcome.count[0]),
         notes=tuple(notes),
         margins=margins,
     )
@@ -80,12 +83,13 @@ def grouped_release(
             f"Nothing was learned about some or all columns in {unknown:,} of the {len(keys):,} groups: they are too "
             "small for the noise, or lie too far from the others."
         )
+    notes += _unseen_note(outcome, reading, columns, units)
     return GroupedRelease(
         by=by,
         keys=list(keys),
         columns=columns,
         mean=mean,
-        count=np.asarray(outcome.count),
+        count=outcome.count,
         epsilon=payment.privacy.epsilon,
         delta=payment.privacy.delta,
         mu=payment.grant.mu,
@@ -96,12 +100,46 @@ def grouped_release(
     )
 
 
-def _within_bounds(outcome: Outcome, reading: Reading) -> tuple[Floats, Margins]:
-    mean = np.clip(outcome.mean, reading.lows, reading.highs) + 0.0
-    noise = np.where(reading.lows < reading.highs, np.maximum(outcome.noise, _SMALLEST), 0.0)
-    return mean, Margins(
-        noise, outcome.above, outcome.below, outcome.sampling, outcome.counts, reading.lows, reading.highs
+def _within_bounds(outcome: Outcome, reading: Reading, group: int | slice = slice(None)) -> tuple[Floats, Margins]:
+    lows, highs, box = reading.lows, reading.highs, outcome.box
+    noise = np.where(lows < highs, np.maximum(outcome.noise, _SMALLEST), 0.0)
+    margins = Margins(
+        noise[group],
+        outcome.above[group],
+        outcome.below[group],
+        outcome.sampling[group],
+        outcome.counts[group],
+        lows,
+        highs,
+        np.maximum(outcome.seen_lows, lows)[group],
+        np.minimum(outcome.seen_highs, highs)[group],
+        box and replace(box, sums=box.sums[group], counts=box.counts[group]),
     )
+    return np.clip(outcome.mean, lows, highs)[group] + 0.0, margins
+
+
+def _unseen_note(outcome: Outcome, reading: Reading, columns: tuple[str, ...] | None, units: str) -> list[str]:
+    """What the interval assumes. Of several groups, it names the values for the largest."""
+    if not len(outcome.count):
+        return []
+    group, places = int(outcome.count.argmax()), []
+    for k in np.flatnonzero(~np.isnan(outcome.mean[group]) & ~outcome.looks_constant):
+        low, high = outcome.seen_lows[group, k], outcome.seen_highs[group, k]
+        sides = [f"below {estimate(low, low, high)}"] * bool(low > reading.lows[k])
+        sides += [f"above {estimate(high, low, high)}"] * bool(high < reading.highs[k])
+        if sides:
+            places.append(f"{' or '.join(sides)} in column {repr(columns[k]) if columns else k}")
+    if not places:
+        return []
+    named = "; ".join(places[:_MOST_PLACES])
+    if reading.groups:
+        units, named = f"{units} of a group", f"in the largest group, {named}"
+    is_all = len(places) <= _MOST_PLACES and not reading.groups
+    rest = "" if is_all else " The others' values are in margins.seen_lows and seen_highs."
+    return [
+        f"Up to about {outcome.unseen:,.0f} {units} could lie unseen far from the rest: {named}. The 95% interval "
+        f"allows for a tail that thins out there, but not for a separate cluster.{rest}"
+    ]
 
 
 def _dropped_note(outcome: Outcome, reading: Reading, units: str) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from privmean.fast.numerics.arrays import Floats
 from privmean.fast.results.events import gaussian_event
 from privmean.fast.results.margins import Margins, frozen_copy, plain
-from privmean.fast.results.printing import SEEDED, digits, span
+from privmean.fast.results.printing import SEEDED
 from privmean.fast.text import aligned, printable
 
 _MOST_PRINTED = 60
@@ -56,9 +56,11 @@ class GroupedRelease:
         """The standard deviation of the privacy noise in each mean."""
         return np.where(np.isnan(self.mean), np.nan, self.margins.noise)
 
-    def interval(self, confidence: float = 0.95, population: bool = False) -> tuple[Floats, Floats]:
+    def interval(
+        self, confidence: float = 0.95, population: bool = False, guaranteed: bool = False
+    ) -> tuple[Floats, Floats]:
         """The lower and upper ends, shaped like `mean`. See `Release.interval`."""
-        return self.margins.interval(self.mean, confidence, population)
+        return self.margins.interval(self.mean, confidence, population, guaranteed)
 
     def records(self) -> Iterator[tuple[tuple[Hashable, ...], Hashable, float, float, float, float]]:
         """For each group and column: the key's cells, the column, the mean, its 95% interval's ends, and its count."""
@@ -71,12 +73,16 @@ class GroupedRelease:
 
     def table(self, most: int | None = None) -> str:
         """The records as text, up to so many."""
+        headings, *numbers = zip(*self.margins.printed(self.mean, most), strict=True)
         rows = [
-            [*(printable(str(cell)) for cell in (*cells, column)), digits(mean), span(low, high), f"{count:,.0f}"]
-            for cells, column, mean, low, high, count in self.records()
+            [*(printable(str(cell)) for cell in (*cells, column)), *texts, f"{count:,.0f}"]
+            for (cells, column, *_, count), texts in zip(self.records(), numbers, strict=False)
         ]
-        text = aligned([[*map(printable, self.by), "column", "mean", "95% interval", "count"], *rows[:most]])
-        return text if most is None or len(rows) <= most else f"{text}\n... and {len(rows) - most:,} more in to_frame()"
+        text, left = (
+            aligned([[*map(printable, self.by), "column", *headings, "count"], *rows]),
+            self.mean.size - len(rows),
+        )
+        return f"{text}\n... and {left:,} more in to_frame()" if left else text
 
     def to_dict(self) -> dict[str, Any]:
         """Every field and the 95% interval, ready for `json.dumps`. What is not finite becomes None."""

@@ -93,8 +93,8 @@ def test_run_exits_with_1_on_a_departure(capsys):
 @pytest.mark.filterwarnings("ignore:442 rows")
 @pytest.mark.parametrize("say", [print, warnings.warn, logging.getLogger("privmean.fast").debug])
 def test_a_word_outside_the_release_is_a_departure(say, monkeypatch):
-    honest = clipped_call.estimate_mean
-    monkeypatch.setattr(clipped_call, "estimate_mean", lambda questions: say("442 rows") or honest(questions))
+    honest = clipped_call.estimate_means
+    monkeypatch.setattr(clipped_call, "estimate_means", lambda questions: say("442 rows") or honest(questions))
     assert "442 rows" in conformance("clipped", 0).departures[0]
 
 

@@ -54,7 +54,9 @@ def test_json_is_the_release_of_the_library(run, path, flags, estimator, argumen
     expected = estimator(ROWS, epsilon=4, delta=1e-6, rng=1, **arguments)
     assert status == 0
     assert expected.mean is not None
-    assert json.loads(out) == expected.to_dict() | {"columns": ["a", "b\x1b[2J"]}
+    notes = [text.replace("column 0", "column 'a'") for text in expected.notes]
+    notes = [text.replace("column 1", "column 'b\\x1b[2J'") for text in notes]
+    assert json.loads(out) == expected.to_dict() | {"columns": ["a", "b\x1b[2J"], "notes": notes}
 
 
 def test_standard_output_holds_only_the_release(run, path):

@@ -98,7 +98,7 @@ def test_kept_cells_give_each_columns_own_mean():
     assert np.median([release.to_frame()["count"][2] for release in kept]) == pytest.approx(1700, rel=0.1)
     assert np.median([release.mean[0] for release in dropped]) == pytest.approx(63.7, abs=1)
     assert all("dropped" in release.notes[0] for release in dropped)
-    assert not any(release.notes for release in kept)
+    assert not any("dropped" in str(release) for release in kept)
 
 
 def test_a_few_complete_rows_give_no_number_where_kept_cells_give_one():

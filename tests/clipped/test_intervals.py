@@ -28,7 +28,9 @@ def test_an_interval_grows_with_the_confidence_and_shows_everywhere():
     assert (np.diff([lower, low, release.mean, high, higher], axis=0) > 0).all()
     assert release.to_frame().loc["b"].tolist() == [release.mean[1], low[1], high[1], release.count]
     assert (release.to_dict()["low"], release.to_dict()["high"]) == (low.tolist(), high.tolist())
-    assert f"{low[0]:.7g} to {high[0]:.7g}" in str(release)
+    printed = [float(end) for end in str(release).splitlines()[2].split()[2:5:2]]
+    assert printed[0] <= low[0] < high[0] <= printed[1]
+    assert printed == pytest.approx([low[0], high[0]], abs=(high[0] - low[0]) / 20)
 
 
 @pytest.mark.parametrize("confidence", [0, 1, 95, -0.5, np.nan, "0.9", None, True])

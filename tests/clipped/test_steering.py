@@ -10,7 +10,8 @@ import pytest
 from privmean import fast
 from privmean.fast.clipped.ledger.account import Account
 from privmean.fast.clipped.ledger.interface import Answer
-from privmean.fast.clipped.steering.decay import denoised
+from privmean.fast.clipped.steering.bands import last_band
+from privmean.fast.clipped.steering.tails import TailFit
 from tests.clipped.trials import BUDGET, FIRST_SEED
 from tests.tables_for_trials import gaussian_rows
 
@@ -58,12 +59,17 @@ def test_the_largest_floats_survive_strict_floating_point():
     assert release.mean == pytest.approx(1e308, rel=1e-9)
 
 
-def test_a_faint_tail_is_believed_after_a_clear_one_and_not_alone():
-    scores, falls, log_starts = np.zeros((2, 12)), (1.2, 2.8, 6.0), np.tile(-4 - 1.4 * np.arange(12), (2, 1))
-    scores[0, :4], scores[1, 8] = [20, 10, 5, 2.5], 3.5
-    means = denoised(scores, np.full(2, 50.0), falls, log_starts)
-    assert means[0, 3] == pytest.approx(2.5, abs=0.7)
-    assert means[1, 8] < 0.05
+def test_a_faint_band_is_believed_next_to_the_bulk_and_not_far_from_it():
+    scores = np.zeros((4, 32))
+    scores[0, 1], scores[1, 20], scores[2, 20], scores[3, 10:14] = 4.5, 4.5, 8, 3.5
+    assert last_band(scores, np.arange(32.0)).tolist() == [1, 0, 20, 13]
+
+
+@pytest.mark.parametrize("decay", [0.125, 0.25, 0.5])
+def test_the_fitted_tail_follows_the_faint_bands(decay):
+    scores = 5 / decay * decay ** np.arange(12.0)[None]
+    tail = TailFit.of(scores, np.zeros(1, int), scores[:, 0], np.full(1, np.nan), power=1)
+    assert tail.typical(tail.decays) == pytest.approx(decay, rel=0.3)
 
 
 def test_the_default_reads_each_dask_chunk_whole(monkeypatch):
@@ -76,7 +82,7 @@ def test_the_default_reads_each_dask_chunk_whole(monkeypatch):
 
 
 @pytest.mark.parametrize("as_frame", [False, True])
-def test_a_large_dask_collection_is_read_at_most_four_times(as_frame):
+def test_a_large_dask_collection_is_read_twice_and_once_more_to_count_its_rows(as_frame):
     x, reads = gaussian_rows(600_000, 4), []
 
     @dask.delayed
@@ -89,5 +95,5 @@ def test_a_large_dask_collection_is_read_at_most_four_times(as_frame):
     else:
         collection = da.concatenate([da.from_delayed(chunk(k), (len(x) // 2, 4), float) for k in range(2)])
     release = fast.mean(collection, rng=FIRST_SEED, **BUDGET)
-    assert reads.count(0) == reads.count(1) == 3 + as_frame
+    assert reads.count(0) == reads.count(1) == 2 + as_frame
     assert (np.abs(release.mean - x.mean(axis=0)) < x.std(axis=0) / np.sqrt(len(x))).all()

@@ -56,7 +56,7 @@ TESTS = {
     "fast/noise/samplers.py": ["noise/test_samplers.py"],
     "fast/clipped/ledger/plan.py": in_folder(LEDGER, "plan", "account"),
     "fast/clipped/ledger/account.py": in_folder(LEDGER, "account"),
-    "fast/clipped/ledger/ledger.py": in_folder(LEDGER, "account", "sensitivities"),
+    "fast/clipped/ledger/ledger.py": in_folder(LEDGER, "account", "sensitivities", "untrusted"),
     "fast/clipped/ledger/keys.py": in_folder(LEDGER, "keys"),
     "fast/clipped/ledger/budget.py": in_folder(LEDGER, "budget"),
     "fast/clipped/ledger/budget_file.py": in_folder(LEDGER, "budget"),
@@ -64,7 +64,8 @@ TESTS = {
     "fast/clipped/ledger/rows.py": in_folder(LEDGER, "queries", "account"),
     "fast/clipped/ledger/images.py": in_folder(LEDGER, "queries"),
     "fast/clipped/ledger/kernels.py": in_folder(LEDGER, "queries"),
-    "reference/ledger.py": [*QUERIES, *in_folder(LEDGER, "account")],
+    "fast/clipped/ledger/plain.py": in_folder(LEDGER, "untrusted"),
+    "reference/queries.py": [VECTORS, *QUERIES, *in_folder(LEDGER, "account")],
     "reference/ledger_accountant.py": in_folder(LEDGER, "plan"),
 }
 OPERATORS = [

@@ -24,11 +24,13 @@ def output_of(command, *arguments):
 
 
 def own_names(module):
-    """The public functions, classes and constants that a module defines, and does not merely import."""
+    """The public functions, classes and constants that a module defines, or passes on as `from x import y as y`."""
     names = []
     for node in ast.parse(inspect.getsource(module)).body:
         if isinstance(node, ast.FunctionDef | ast.ClassDef):
             names.append(node.name)
+        elif isinstance(node, ast.ImportFrom):
+            names += [alias.name for alias in node.names if alias.asname == alias.name]
         elif isinstance(node, ast.Assign | ast.AnnAssign):
             names += [part.id for part in ast.walk(node) if type(part) is ast.Name and type(part.ctx) is ast.Store]
     return [name for name in names if not name.startswith("_") and hasattr(module, name)]

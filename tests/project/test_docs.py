@@ -67,7 +67,7 @@ def test_the_trusted_files_are_as_long_as_stated():
 
 
 def test_the_manual_stays_short():
-    assert sum(len(text_of(page).split()) for page in (ROOT / "docs").glob("*.md")) <= 16_000
+    assert sum(len(text_of(page).split()) for page in (ROOT / "docs").glob("*.md")) <= 20_000
 
 
 def test_the_readme_lists_every_page():

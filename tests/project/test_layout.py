@@ -10,6 +10,7 @@ import pytest
 
 from privmean import fast
 from privmean.fast.clipped.ledger import queries
+from privmean.fast.clipped.ledger.ledger import Ledger
 
 ROOT = Path(__file__).parents[2]
 MAY_IMPORT = {"reference": {"reference"}, "fast": {"fast"}, "audits": {"audits", "fast", "reference"}}
@@ -75,7 +76,7 @@ def test_a_room_of_fast_imports_only_what_it_may(room):
     assert [(path, name) for path, name in our_imports(f"fast/{room}") if name[1] not in {room, *ROOMS[room]}] == []
 
 
-@pytest.mark.parametrize("room", AUDIT_ROOMS)
+@pytest.mark.parametrize("room", sorted(AUDIT_ROOMS))
 def test_a_room_of_audits_imports_only_what_it_may(room):
     used = {name[1] if name[0] == "audits" else name[0] for _, name in our_imports(f"audits/{room}")}
     assert used <= {room, "arrays", *AUDIT_ROOMS[room]}
@@ -100,7 +101,7 @@ def test_the_ledger_imports_nothing_else_of_the_clipped_mean():
 
 def test_the_steering_imports_only_the_ledgers_interface_queries_and_constants():
     for path, (_, room, *name) in our_imports("fast/clipped/steering"):
-        assert room in {*BASE, "clipped"}, (path, room)
+        assert room in {*BASE, "results", "clipped"}, (path, room)
         if room == "clipped" and name[0] != "steering":
             assert name[0] == "ledger", (path, name)
             assert name[-1].isupper() or name[1] in {"interface", "queries"} or name[-1] == "Reading", (path, name)
@@ -110,16 +111,36 @@ def test_the_steering_has_no_way_round_the_ledgers_interface():
     """A private attribute leads to the table, a query of its own is handed rows, and a store could cut the noise."""
     of_queries = {name for name, value in vars(queries).items() if isinstance(value, type)}
     for path in (ROOT / "fast/clipped/steering").glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        imported = {node.asname or node.name for node in nodes if isinstance(node, ast.alias)}
+        for node in nodes:
             place = path.name, getattr(node, "lineno", 0)
             if isinstance(node, ast.Attribute):
                 owner = ast.unparse(node.value)
                 assert not node.attr.startswith("_") or owner == "self", place
-                assert isinstance(node.ctx, ast.Load) or not re.search(r"ledger|reading", owner), place
+                is_not_its_own = re.search(r"ledger|reading", owner) or owner.split(".")[0] in imported
+                assert isinstance(node.ctx, ast.Load) or not is_not_its_own, place
+            elif isinstance(node, ast.alias):
+                assert node.name not in {"gc", "inspect", "ctypes", "importlib"}, place
             elif isinstance(node, ast.ClassDef):
                 assert not of_queries & {ast.unparse(base).split(".")[-1] for base in node.bases}, place
             elif isinstance(node, ast.Name):
                 assert node.id not in {"getattr", "setattr", "vars", "eval", "exec", "open", "__import__"}, place
+
+
+def test_the_steering_names_no_private_attribute_of_the_ledger():
+    for path in (ROOT / "fast/clipped/steering").glob("*.py"):
+        assert not re.findall(rf"[.'\"]({'|'.join(Ledger.__slots__)})\b", path.read_text(encoding="utf-8")), path.name
+
+
+def test_the_guarantees_list_all_the_numerics_that_the_ledger_loads():
+    def used_by(folder):
+        return {name[2] for _, name in our_imports(folder) if name[1] == "numerics"}
+
+    used = used_by("fast/clipped/ledger")
+    while more := {name for module in used for name in used_by(f"fast/numerics/{module}")} - used:
+        used |= more
+    assert used == set(re.findall(r"`numerics/(\w+)\.py`", (ROOT / "docs/guarantees.md").read_text(encoding="utf-8")))
 
 
 def test_every_room_has_a_rule():

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from privmean.reference import clipped, ladder, ledger
+from privmean.reference import queries as today
 from privmean.reference.adamean import adamean_rounds
 from privmean.reference.arithmetic import Multiprecision
 from privmean.reference.parameters import Noise, Parameters
@@ -26,6 +27,8 @@ FORMAT = {
     "ladder": "Steps 1 to 4 of docs/proofs/ladder.md with spacing 1 and no blur. `output` uses the Cholesky root.",
     "ledger": "The queries of docs/proofs/clipped.md as in reference/ledger.py, which replaced version 0.1's. "
     "A row of x ends in its group and its number of parts, and null is a missing cell. Totals are as in `clipped`.",
+    "queries": "The queries that replaced those of `ledger`, with the fields of their classes in reference/queries.py. "
+    "Rows and totals are as in `ledger`. A table without groups has `groups` 0, and rows of cells alone.",
     "clipped": "The clipped mean's five queries (docs/proofs/clipped.md), with the fields of their classes in "
     "reference/clipped.py. Each total is flattened, and given as the [place, value] of its non-zero entries.",
 }
@@ -173,6 +176,47 @@ def ledger_vectors(n=24):
         }
 
 
+def asked_in(vector, module, frame, windows):
+    """`module` has the queries' classes: the reference's or the fast path's."""
+    bands = [
+        {**given, "powers": tuple(given["powers"]), "gains": np.array(given["gains"])} for given in vector["bands"]
+    ]
+    counts = [module.RowCount(), module.PartCounts(), module.CellCounts(windows)]
+    return [*counts, module.ClippedMoments(frame), *(module.BandSums(frame, **given) for given in bands)]
+
+
+def query_vectors(n=24):
+    # With rounder factors some entries would lie halfway between two integers, where float64 may round either way.
+    lower = [[0.8137, 0], [-1.1093, 1.3271]]
+    for k, (name, x) in enumerate(tables(n).items()):
+        groups, keep, lines = 3 * (k % 2), k >= 2, 1 + 2 * (k % 2)
+        x[[4, 9, 9], [0, 0, 1]] = np.nan
+        if groups:
+            x = np.column_stack([x, np.resize([0, 1, 2, 0, 1, 2, np.nan], n), np.resize([1, 2, 3, 1025, 10**6], n)])
+        centres, gains = [-7, 10] + numbers(2 * lines, 9).reshape(-1, 2) / 4, 2.125 + numbers(16 * lines, 10)
+        gains = gains.reshape(lines, 2, 4, 2)
+        frame = {"columns": [1, 0], "centres": centres.tolist(), "roots": [0.75, 1.25], "lower": lower}
+        unsigned = {"powers": [1], "gains": gains[:, :1].tolist(), "bands": 4, "count": 2**26}
+        signed = {"powers": [1, 2], "gains": gains.tolist(), "bands": 40, "count": 2**24 + 1, "cell": 2**23 + 1}
+        vector = {
+            "name": name,
+            "x": np.where(np.isnan(x), None, x).tolist(),
+            "reading": {"lows": [8.5, -1e6], "highs": [1e9, 0.5], "keep": keep, "groups": groups},
+            "windows": [[0, 2**52, 1020, 24], [1, 2**50, 4096, 12]],
+            "frame": frame,
+            "bands": [unsigned, signed | {"cap": 2, "is_signed": True}],
+        }
+        frame = today.Frame(**{key: np.array(value) for key, value in frame.items()}, ar=MP)
+        asked, rows = asked_in(vector, today, frame, vector["windows"]), today.rows_of(x, **vector["reading"])
+        yield vector | {
+            "squared_sensitivities": {
+                relation: [query.squared_sensitivity(relation == "replace") for query in asked]
+                for relation in ("add-remove", "replace")
+            },
+            "totals": [[type(query).__name__, non_zero(today.total(query, rows, 2))] for query in asked],
+        }
+
+
 def non_zero(total):
     return [[place, int(value)] for place, value in enumerate(total.ravel()) if value]
 
@@ -185,6 +229,7 @@ def document():
         "parameters": parameter_vectors,
         "adamean": adamean_vectors,
         "ladder": ladder_vectors,
+        "queries": query_vectors,
         "ledger": ledger_vectors,
         "clipped": clipped_vectors,
     }

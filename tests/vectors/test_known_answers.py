@@ -19,12 +19,14 @@ from privmean.fast.paper import privmean as fast_core
 from privmean.fast.paper.calibration import paper
 from privmean.fast.paper.topk import topk
 from privmean.fast.tables.convert import as_table
+from privmean.reference import ledger
+from privmean.reference.arithmetic import FLOAT64
 from privmean.reference.parameters import Noise, Parameters
 from privmean.reference.privmean import covsafe_then_meansafe
 from tests.clipped.ledger.twins import fast_total, reference_total
 from tests.paper.comparisons import root_of
 from tests.paper.scenes import make_scene, reference_parameters
-from tests.vectors.generate import PATH, document, non_zero
+from tests.vectors.generate import PATH, asked_in, document, ledger_queries, non_zero
 
 VECTORS = json.loads(PATH.read_text(encoding="utf-8"))
 
@@ -110,24 +112,19 @@ def test_fast_ladder(vector):
 
 
 @each("ledger")
+def test_the_retired_queries_in_float64(vector):
+    x, lows, highs, origins = (np.array(vector[key], float) for key in ("x", "lows", "highs", "origins"))
+    rows, asked = ledger.rows_of(x, lows, highs, vector["keep"], len(origins), origins), ledger_queries(vector, FLOAT64)
+    assert {type(query).__name__: non_zero(ledger.total(query, rows, 2)) for query in asked} == vector["totals"]
+
+
+@each("queries")
 def test_the_ledgers_queries(vector):
     frame = queries.Frame(**{k: np.array(v, int if k == "columns" else float) for k, v in vector["frame"].items()})
     windows = tuple(queries.Window(k, step.bit_length() - 1, *rest) for k, step, *rest in vector["windows"])
-    x, lows, highs, origins, gains = (np.array(vector[k], float) for k in ("x", "lows", "highs", "origins", "gains"))
-    asked = [
-        queries.RowCount(),
-        queries.CellCounts(windows),
-        queries.TailCounts(frame),
-        queries.NormCounts(frame),
-        queries.ClippedMoments(frame),
-        queries.ClippedSum(frame, vector["last"], vector["cell"]),
-        queries.PartCounts(),
-        queries.GroupSums(frame, gains, vector["cap"], vector["group_last"], vector["keep"]),
-    ]
-    reading = Reading(lows, highs, vector["keep"], len(origins))
+    x, reading, asked = vector["x"], Reading(**vector["reading"]), asked_in(vector, queries, frame, windows)
+    assert set(map(type, asked)) == set(queries.QUERIES)
     for total in (fast_total, reference_total):
-        assert {type(query).__name__: non_zero(total(query, x, reading, origins)) for query in asked} == vector[
-            "totals"
-        ]
+        assert [[type(query).__name__, non_zero(total(query, x, reading))] for query in asked] == vector["totals"]
     assert [query.squared_length() for query in asked] == vector["squared_sensitivities"]["add-remove"]
     assert [query.squared_distance() for query in asked] == vector["squared_sensitivities"]["replace"]

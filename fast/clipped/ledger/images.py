@@ -6,8 +6,8 @@ from privmean.fast.numerics.arrays import Bools, Floats, Ints
 from privmean.fast.numerics.jit import kernel
 from privmean.fast.numerics.wide import fma
 
-FrameArrays = tuple[Ints, Floats, Floats, Floats]
-"""Columns, half the centre, the scales' roots, and a lower triangle whose size is a multiple of BAND."""
+FrameArrays = tuple[Ints, Floats, Floats, Floats, int]
+"""Columns, half the centres, the scales' roots, a lower triangle padded to a multiple of BAND, and its true size."""
 
 # Not a power of two, so that the rows of a tile do not compete for the same cache lines.
 TILE = 224
@@ -16,19 +16,18 @@ MAGNITUDE, INFINITY = 2**63 - 1, 2047 << 52
 LARGEST_OFFSET, LARGEST_FACTOR = 2.0**100, 2.0**900
 
 
-@kernel
+def new_tile(entries: int) -> Floats:
+    """Room for images with so many entries, and for the work of filling them."""
+    return np.zeros((entries + BAND + 1, TILE))
+
+
 def padded_lower(matrix: Floats) -> Floats:
     """Its lower triangle, with an identity added up to a multiple of BAND.
 
     The factors are limited so that no image holds a NaN, whose sign could depend on the row's place in a tile.
     """
-    size = len(matrix) + -len(matrix) % BAND
-    lower = np.zeros((size, size))
-    for a in range(len(matrix), size):
-        lower[a, a] = 1.0
-    for a in range(len(matrix)):
-        for b in range(a + 1):
-            lower[a, b] = 0.0 if np.isnan(matrix[a, b]) else min(max(matrix[a, b], -LARGEST_FACTOR), LARGEST_FACTOR)
+    lower = np.eye(len(matrix) + -len(matrix) % BAND)
+    lower[: len(matrix), : len(matrix)] = np.tril(np.nan_to_num(matrix).clip(-LARGEST_FACTOR, LARGEST_FACTOR))
     return lower
 
 
@@ -52,32 +51,41 @@ def _finite_among(bits: Ints) -> int:
 
 
 @kernel
-def new_tile(frame: FrameArrays) -> tuple[Floats, Bools]:
-    """Room for the images, with spare rows of zeros, and for whether each row is usable."""
-    return np.zeros((len(frame[0]) + BAND, TILE)), np.empty(TILE, dtype=np.bool_)
-
-
-@kernel
-def fill_images(rows: Floats, keep: bool, frame: FrameArrays, images: Floats, usable: Bools) -> None:
-    """A missing cell stands at the centre."""
-    columns, centre, roots, lower = frame
+def fill_images(rows: Floats, groups: Ints, frame: FrameArrays, images: Floats) -> int:
+    """Returns how many entries are in use. The rest, which hold only the rows that are set aside, count as 0."""
+    columns, centres, roots, lower, mixed = frame
     d = len(columns)
-    mark_usable(rows.view(np.int64), keep, usable)
     for k in range(d):
-        column, image = np.uint64(columns[k]), images[k]
+        column, image, gain = np.uint64(columns[k]), images[k], roots[k]
         for j in range(len(rows)):
-            image[j] = rows[j, column]
-        middle, gain = centre[k], roots[k]
-        for j in range(TILE):
             # Halves cannot overflow when they are subtracted.
-            offset = (0.5 * image[j] - middle) * gain * gain
+            image[j] = 0.5 * rows[j, column] - centres[np.uint64(groups[j]), k]
+        for j in range(TILE):
+            offset = image[j] * gain * gain
             offset = offset if offset < LARGEST_OFFSET else LARGEST_OFFSET
             offset = offset if offset > -LARGEST_OFFSET else -LARGEST_OFFSET
-            image[j] = offset if abs(image[j]) < np.inf else 0.0
+            image[j] = offset if (abs(image[j]) < np.inf) & (j < len(rows)) else 0.0
     for k in range(d, len(lower)):
         for j in range(TILE):
             images[k, j] = 0.0
+    # The last row of the tile is room for each row's largest mixed offset.
+    largest, far = images[len(images) - 1], 0
+    for j in range(TILE):
+        largest[j] = 0.0
+    for k in range(mixed):
+        for j in range(TILE):
+            largest[j] = abs(images[k, j]) if abs(images[k, j]) > largest[j] else largest[j]
+    for j in range(TILE):
+        far += largest[j] > 1
+    for k in range(mixed if far else 0):
+        for j in range(TILE):
+            images[d + BAND + k, j] = images[k, j] if largest[j] > 1 else 0.0
+            images[k, j] = 0.0 if largest[j] > 1 else images[k, j]
     _multiply(lower, images)
+    for k in range(mixed if far else 0):
+        for j in range(TILE):
+            images[d + k, j] = images[d + BAND + k, j]
+    return d + mixed if far else d
 
 
 @kernel

@@ -17,12 +17,19 @@ class Answer:
 
 
 class Questions(Protocol):
-    mu: float
-    reading: Reading
-    replace: bool
-    """Whether sensitivities cover replacing a unit, and not only adding or removing one."""
-    n: int | None
-    """The number of units, where that is public."""
+    @property
+    def mu(self) -> float: ...
+
+    @property
+    def reading(self) -> Reading: ...
+
+    @property
+    def replace(self) -> bool:
+        """Whether sensitivities cover replacing a unit, and not only adding or removing one."""
+
+    @property
+    def n(self) -> int | None:
+        """The number of units, where that is public."""
 
     @property
     def unspent(self) -> float:
@@ -31,8 +38,8 @@ class Questions(Protocol):
     def draw_sample(self, rate: float) -> float:
         """Draw a secret sample of the units at about this rate, in place of any earlier one. Returns the exact rate."""
 
-    def ask(self, query: Query, share: float, sample: bool = False, origins: Floats | None = None) -> Answer:
+    def ask(self, query: Query, share: float, sample: bool = False) -> Answer:
         """Spend this share of μ², or all that is left if that is less, on all units or on the sample.
 
-        In a grouped table each row is measured from its group's row of `origins`.
+        In a grouped table, `BandSums` always reads every part.
         """

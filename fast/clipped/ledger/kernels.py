@@ -4,27 +4,17 @@ What a row adds depends on that row and the arguments alone, and its length is b
 (docs/proofs/clipped.md, Lemma 1). A row's own arithmetic is strict IEEE, so its place in a tile cannot change a bit.
 """
 
+import math
+
 import numpy as np
 
-from privmean.fast.clipped.ledger.images import (
-    INFINITY,
-    MAGNITUDE,
-    TILE,
-    FrameArrays,
-    fill_images,
-    mark_usable,
-    new_tile,
-)
-from privmean.fast.numerics.arrays import Bools, Floats, Ints
-from privmean.fast.numerics.jit import kernel, summing_kernel
+from privmean.fast.clipped.ledger.images import INFINITY, MAGNITUDE, TILE, FrameArrays, fill_images, mark_usable
+from privmean.fast.numerics.arrays import Floats, Ints
+from privmean.fast.numerics.jit import kernel
 from privmean.fast.numerics.products import add_lower_gram
 
 OCTAVE_SHIFT, OCTAVE_OF_ONE = 52, 1023
-TAIL_OCTAVES, TAIL_WEIGHT, DOMINANT_OCTAVE = 64, 2**10, 8
-NORM_SHIFT = OCTAVE_SHIFT - 1
-FIRST_NORM_STEP, NORM_CELLS = 2 * (OCTAVE_OF_ONE - 6), 32
-# So few rows' sums are integers under 2**53, which float64 adds exactly in any order.
-_EXACT_ROWS = 1024 * TILE
+LARGEST_SIZE = 2.0**200
 
 
 @kernel
@@ -61,141 +51,104 @@ def count_cells(bits: Ints, keep: bool, windows: Ints, counts: Ints) -> None:
 
 
 @kernel
-def count_tails(rows: Floats, keep: bool, frame: FrameArrays, counts: Ints) -> None:
-    """Spread a vector of length TAIL_WEIGHT over the (axis, side, octave) of an image's entries beyond ±1."""
-    images, usable = new_tile(frame)
-    bits, squares = images.view(np.int64), np.empty(TILE)
-    places = np.empty(len(counts) * TILE + 1, dtype=np.int64)
-    flat = bits.ravel()
-    for start in range(0, len(rows), TILE):
-        fill_images(rows[start : start + TILE], keep, frame, images, usable)
-        far = 0
-        for place in range(len(counts) * TILE):
-            places[np.uint64(far)] = place
-            far += flat[place] & MAGNITUDE > OCTAVE_OF_ONE << OCTAVE_SHIFT
-        for j in range(TILE):
-            squares[j] = 0.0
-        for i in range(far):
-            squares[np.uint64(places[i]) % np.uint64(TILE)] += min(_octave(flat[places[i]]) + 1, DOMINANT_OCTAVE) ** 4
-        for i in range(far):
-            axis, row = divmod(np.uint64(places[i]), np.uint64(TILE))
-            if usable[row]:
-                word = flat[places[i]]
-                weight = TAIL_WEIGHT * min(_octave(word) + 1, DOMINANT_OCTAVE) ** 2 / np.sqrt(squares[row])
-                counts[axis, int(word < 0), _octave(word)] += int(weight)
-
-
-@kernel
-def _octave(word: int) -> int:
-    """k for a magnitude in (2**k, 2**(k + 1)], up to the last octave."""
-    return min((((word & MAGNITUDE) - 1) >> OCTAVE_SHIFT) - OCTAVE_OF_ONE, TAIL_OCTAVES - 1)
-
-
-@kernel
-def count_norms(rows: Floats, keep: bool, frame: FrameArrays, counts: Ints) -> None:
-    """Count each image in the cell that the leading bits of its squared length name."""
-    images, usable = new_tile(frame)
-    norms = np.empty(TILE)
-    bits = norms.view(np.int64)
-    for start in range(0, len(rows), TILE):
-        fill_images(rows[start : start + TILE], keep, frame, images, usable)
-        _squared_lengths(images, len(frame[0]), np.inf, norms)
-        for j in range(TILE):
-            step = (bits[j] & MAGNITUDE) >> NORM_SHIFT
-            counts[min(max(step - FIRST_NORM_STEP, 0), NORM_CELLS - 1)] += usable[j]
-
-
-@kernel
-def clipped_products(rows: Floats, keep: bool, frame: FrameArrays, grid: float, last: float, sums: Ints) -> None:
-    """Add v·vᵀ to `sums`, or v where it has a single row, for v = (the clipped image on the grid, last)."""
-    d = len(frame[0])
-    images, usable = new_tile(frame)
-    norms, size = np.empty(TILE), d + 3 - d % 3
-    for first in range(0, len(rows), _EXACT_ROWS):
-        totals = np.zeros((size, size))
-        for start in range(first, min(first + _EXACT_ROWS, len(rows)), TILE):
-            fill_images(rows[start : start + TILE], keep, frame, images, usable)
-            _squared_lengths(images, d, 1.0, norms)
-            for j in range(TILE):
-                usable[j] &= norms[j] < np.inf
-                norms[j] = grid / np.sqrt(max(norms[j], 1.0))
-                images[d, j] = last if usable[j] else 0.0
-            _round(images, d, norms, usable)
-            if len(sums) > 1:
-                add_lower_gram(images, totals)
-            else:
-                for a in range(d + 1):
-                    totals[a, 0] += _total(images[a])
-        for a in range(len(sums)):
-            for b in range(d + 1):
-                sums[a, b] += int(totals[max(a, b), min(a, b)])
-
-
-@kernel
-def group_sums(
-    rows: Floats,
-    keep: bool,
-    frame: FrameArrays,
-    groups: Ints,
-    grids: Floats,
-    gains: Floats,
-    last: float,
-    sums: Ints,
+def clipped_products(
+    rows: Floats, keep: bool, groups: Ints, frame: FrameArrays, grid: float, last: float, images: Floats, sums: Floats
 ) -> None:
-    """Add to each row's group, on that row's grid: its clipped image, whether it was inside, and the cells it has."""
-    columns = frame[0]
-    d = len(columns)
-    images, usable = new_tile(frame)
-    norms, factors = np.empty(TILE), np.zeros(TILE)
+    """Add v·vᵀ to the lower triangle of `sums`, for v = (the clipped image on the grid, last)."""
+    d, usable, norms = len(frame[0]), np.empty(TILE, dtype=np.bool_), np.empty(TILE)
     for start in range(0, len(rows), TILE):
-        tile = rows[start : start + TILE]
-        fill_images(tile, keep, frame, images, usable)
-        places, tile_grids = groups[start : start + TILE], grids[start : start + TILE]
+        mark_usable(rows[start : start + TILE].view(np.int64), keep, usable)
+        fill_images(rows[start : start + TILE], groups[start : start + TILE], frame, images)
+        for j in range(TILE):
+            norms[j] = 0.0
         for a in range(d):
             image = images[a]
-            for j in range(len(tile)):
-                image[j] *= gains[np.uint64(places[j]), a]
-        _squared_lengths(images, d, 1.0, norms)
-        for j in range(len(tile)):
+            for j in range(TILE):
+                # So one far cell does not cost a row its other cells.
+                value = 1.0 if image[j] > 1 else -1.0 if image[j] < -1 else image[j]
+                image[j] = value
+                norms[j] += value * value
+        for j in range(TILE):
             usable[j] &= norms[j] < np.inf
-            factors[j] = tile_grids[j] / np.sqrt(max(norms[j], 1.0))
-        _round(images, d, factors, usable)
+            norms[j] = grid / np.sqrt(norms[j] if norms[j] > 1 else 1.0)
+            images[d, j] = last if usable[j] else 0.0
+        for a in range(d):
+            image = images[a]
+            for j in range(TILE):
+                image[j] = np.rint(image[j] * norms[j]) if usable[j] else 0.0
+        add_lower_gram(images, sums)
+
+
+@kernel
+def band_sums(
+    rows: Floats,
+    keep: bool,
+    groups: Ints,
+    grids: Ints,
+    frame: FrameArrays,
+    powers: Ints,
+    gains: Floats,
+    images: Floats,
+    sums: Ints,
+    reaches: Ints,
+) -> None:
+    """Add each usable row's weights to `sums[group, power, entry, side, band]`.
+
+    `reaches` gets, for each row: 0 if it is not usable, 2 if a cell lies wholly outside band 0, and otherwise 1.
+    """
+    usable, room = np.empty(TILE, dtype=np.bool_), gains.shape[1] * gains.shape[2]
+    sizes, weights, places = np.empty(room), np.empty(room, dtype=np.int64), np.empty(room, dtype=np.int64)
+    bands, all_gains, all_sums = sums.shape[4], gains.reshape(gains.size), sums.reshape(sums.size)
+    for start in range(0, len(rows), TILE):
+        tile = rows[start : start + TILE]
+        mark_usable(tile.view(np.int64), keep, usable)
+        entries = fill_images(tile, groups[start : start + TILE], frame, images)
         for j in range(len(tile)):
-            if usable[j]:
-                group, count = np.uint64(places[j]), tile_grids[j] * last
-                for a in range(d):
-                    sums[group, a] += int(images[a, j])
-                sums[group, np.uint64(d + (norms[j] >= 1))] += int(count)
-                if keep:
-                    for a in range(d):
-                        sums[group, d + 2 + a] += int(count / np.sqrt(d)) * (abs(tile[j, columns[a]]) < np.inf)
+            if not usable[j]:
+                continue
+            grid, cells, squares, reach = grids[start + j], 0, 0, 1
+            for p in range(len(powers)):
+                first = (groups[start + j] * len(powers) + p) * gains.shape[2]
+                for a in range(entries):
+                    value = images[a, j]
+                    place = 2 * (first + a) + (value < 0)
+                    size = abs((value if powers[p] == 1 else value * value) * all_gains[np.uint64(place)]) * grid
+                    size = np.rint(size if size < LARGEST_SIZE else LARGEST_SIZE)
+                    weight = int(size if size <= grid else grid + 1.0)
+                    sizes[np.uint64(cells)], weights[np.uint64(cells)] = size, weight
+                    places[np.uint64(cells)] = place * bands
+                    cells, squares = cells + 1, squares + weight * weight
+            level = grid if squares <= grid * grid else _level(weights[:cells], grid)
+            for c in range(cells):
+                if weights[c] <= level:
+                    all_sums[np.uint64(places[c])] += weights[c]
+                elif level:
+                    band, size = 0, sizes[c]
+                    while size >= 2 * level and band < bands - 2:
+                        band, size = band + 1, size / 2
+                    if band < bands - 2:
+                        step = (int(size) - level) // 5
+                        all_sums[places[c] + band] += level - step
+                        all_sums[places[c] + band + 1] += 3 * step
+                    else:
+                        all_sums[places[c] + bands - 1] += level
+                    reach = 2 if band else reach
+            reaches[start + j] = reach
 
 
 @kernel
-def _squared_lengths(images: Floats, d: int, limit: float, norms: Floats) -> None:
-    """Of the images, after each entry is pulled in to ±limit. So one far cell does not cost a row its other cells."""
-    for j in range(TILE):
-        norms[j] = 0.0
-    for a in range(d):
-        image = images[a]
-        for j in range(TILE):
-            value = image[j]
-            value = limit if value > limit else -limit if value < -limit else value
-            image[j] = value
-            norms[j] += value * value
+def _level(weights: Ints, grid: int) -> int:
+    """The largest integer at which these weights, cut off there, have length at most `grid`.
 
-
-@kernel
-def _round(images: Floats, d: int, factors: Floats, usable: Bools) -> None:
-    for a in range(d):
-        image = images[a]
-        for j in range(TILE):
-            image[j] = np.rint(image[j] * factors[j]) if usable[j] else 0.0
-
-
-@summing_kernel
-def _total(integers: Floats) -> float:
-    total = 0.0
-    for j in range(len(integers)):
-        total += integers[j]
-    return total
+    Each step shares what the weights below the level leave among those above it, so no step overshoots.
+    """
+    level = 0
+    while True:
+        left, above = grid * grid, 0
+        for c in range(len(weights)):
+            left -= weights[c] * weights[c] * (weights[c] <= level)
+            above += weights[c] > level
+        higher = int(math.sqrt(left // above))
+        if higher == level:
+            return level
+        level = higher

@@ -10,17 +10,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from privmean.fast.clipped.ledger import kernels
-from privmean.fast.clipped.ledger.images import FrameArrays, padded_lower
+from privmean.fast.clipped.ledger.images import FrameArrays, new_tile, padded_lower
 from privmean.fast.clipped.ledger.rows import Rows
 from privmean.fast.numerics.arrays import Floats, Ints
 
 MOMENT_GRID = 2**13
-MOMENT_LAST = MOMENT_GRID // 2
+MOMENT_LAST = MOMENT_GRID // 4
 SUM_GRID = 2**26
-MOST_PARTS = 2**10
+PART_CELLS = 22
+MOST_BANDS = 128
 
 
 class Query(ABC):
+    """The ledger gives `total` at most 2**24 rows at a time."""
+
     @abstractmethod
     def total(self, rows: Rows) -> Ints:
         """The sum of these rows' vectors."""
@@ -53,6 +56,18 @@ class RowCount(Query):
 
 
 @dataclass(frozen=True)
+class PartCounts(Query):
+    """A histogram of the units' numbers of parts. Cell c holds those above 2**((c - 1)/2), up to 2**(c/2)."""
+
+    def squared_length(self) -> int:
+        return 1
+
+    def total(self, rows: Rows) -> Ints:
+        parts = rows.parts[np.isfinite(rows.values).any(axis=1)].astype(np.float64)
+        return np.bincount(np.searchsorted(2.0 ** np.arange(PART_CELLS - 1), parts**2), minlength=PART_CELLS)
+
+
+@dataclass(frozen=True)
 class Window:
     """`steps` steps of 2**shift consecutive magnitudes in one column, from step number `first`; step 0 starts at 0.0.
 
@@ -70,6 +85,10 @@ class Window:
         """The number of cells on each side of 0."""
         return 2 * self.steps + 2
 
+    def fits(self, d: int) -> bool:
+        # The kernel subtracts `first` from a step number, and Numba leaves an overflow undefined.
+        return 0 <= self.column < d and 0 <= self.shift < 63 and 0 <= self.first < 2**63 and self.steps >= 0
+
 
 @dataclass(frozen=True)
 class CellCounts(Query):
@@ -84,8 +103,7 @@ class CellCounts(Query):
         return self.squared_length()
 
     def fits(self, d: int, groups: int) -> bool:
-        are_sound = all(0 <= w.column < d and 0 <= w.shift < 63 and w.steps >= 0 for w in self.windows)
-        return are_sound and 0 < len(self.windows) <= d
+        return all(window.fits(d) for window in self.windows) and 0 < len(self.windows) <= d
 
     def total(self, rows: Rows) -> Ints:
         windows, size = [], 0
@@ -93,165 +111,122 @@ class CellCounts(Query):
             windows.append((window.column, window.shift, window.first, window.steps, size + window.half))
             size += 2 * window.half + 2
         counts = np.zeros(size, dtype=np.int64)
-        kernels.count_cells(rows.values.view(np.int64), rows.keep, np.array(windows), counts)
+        kernels.count_cells(rows.values.view(np.int64), rows.keep, np.array(windows, np.int64), counts)
         return counts
 
 
 @dataclass(frozen=True)
 class Frame:
-    """A row's image is roots²·(row[columns] - centre)/2, with its leading entries times `lower`.
+    """A row's offsets are roots²·(row[columns] - centres[its group])/2, or 0 for a missing cell.
 
+    Its image is those offsets with the leading m times `lower`, followed by m zeros. If one of the leading m is beyond
+    ±1 the row is set aside: they go unmixed to the end, and zeros take their place. So a far cell stays in its column.
     A scale is given by its root, since that of a subnormal column is beyond the floats.
     """
 
     columns: Ints
-    centre: Floats
+    centres: Floats
     roots: Floats
     lower: Floats
 
     @property
-    def arrays(self) -> FrameArrays:
-        return self.columns, 0.5 * self.centre, self.roots, padded_lower(np.array(self.lower, np.float64, order="C"))
+    def entries(self) -> int:
+        return len(self.columns) + len(self.lower)
 
-    def fits(self, d: int) -> bool:
+    @property
+    def arrays(self) -> FrameArrays:
+        return self.columns, 0.5 * self.centres, self.roots, padded_lower(self.lower), len(self.lower)
+
+    def fits(self, d: int, groups: int) -> bool:
         w = len(self.columns)
-        has_shapes = self.columns.shape == self.centre.shape == self.roots.shape == (w,)
+        has_shapes = self.columns.shape == self.roots.shape == (w,) and self.centres.shape == (max(groups, 1), w)
         is_square = self.lower.shape == (len(self.lower),) * 2 and len(self.lower) <= w
         return has_shapes and is_square and 0 < w <= d and all(0 <= column < d for column in self.columns.tolist())
 
-    def longest(self, grid: int) -> int:
-        """A bound on the length of a clipped image after it is rounded to the grid."""
-        return grid + math.isqrt(len(self.columns)) + 1
-
 
 @dataclass(frozen=True)
-class _OfImages(Query):
+class ClippedMoments(Query):
+    """Σ v·vᵀ, with v = (MOMENT_GRID·(the image's first w entries, clipped to length 1), MOMENT_LAST)."""
+
     frame: Frame
 
     def fits(self, d: int, groups: int) -> bool:
-        return self.frame.fits(d)
-
-
-@dataclass(frozen=True)
-class TailCounts(_OfImages):
-    """For each axis and side, a weighted histogram over octaves of the images' entries beyond ±1."""
+        return self.frame.fits(d, groups)
 
     def squared_length(self) -> int:
-        return kernels.TAIL_WEIGHT**2
+        longest = MOMENT_GRID + math.isqrt(len(self.frame.columns)) + 1
+        return (longest**2 + MOMENT_LAST**2) ** 2
 
     def total(self, rows: Rows) -> Ints:
-        counts = np.zeros((len(self.frame.columns), 2, kernels.TAIL_OCTAVES), dtype=np.int64)
-        kernels.count_tails(rows.values, rows.keep, self.frame.arrays, counts)
-        return counts
+        # These sums are integers under 2**53, which float64 adds exactly in any order.
+        frame, w = self.frame, len(self.frame.columns)
+        sums, grid, last = np.zeros((w + 3 - w % 3,) * 2), float(MOMENT_GRID), float(MOMENT_LAST)
+        tile = new_tile(frame.entries)
+        kernels.clipped_products(rows.values, rows.keep, rows.groups, frame.arrays, grid, last, tile, sums)
+        lower = np.tril(sums[: w + 1, : w + 1]).astype(np.int64)
+        return lower + np.tril(lower, -1).T
 
 
 @dataclass(frozen=True)
-class NormCounts(_OfImages):
-    """A histogram of the images' squared lengths, with edges at 1 and 1.5 times each power of two."""
+class BandSums(Query):
+    """Sums of the images' entries, or of their squares, in which no row is clipped however far out it lies.
 
-    def squared_length(self) -> int:
-        return 1
+    A cell of size gain·|entry|**power goes to the bands of its entry and side, as weights whose sum of weight·2**band
+    is that size. It stays in band 0 unless the row would be too long. The last band only counts what lies beyond.
 
-    def total(self, rows: Rows) -> Ints:
-        counts = np.zeros(kernels.NORM_CELLS, dtype=np.int64)
-        kernels.count_norms(rows.values, rows.keep, self.frame.arrays, counts)
-        return counts
-
-
-@dataclass(frozen=True)
-class ClippedMoments(_OfImages):
-    """Σ v·vᵀ, with v = (MOMENT_GRID·clipped image, MOMENT_LAST)."""
-
-    def squared_length(self) -> int:
-        return (self.frame.longest(MOMENT_GRID) ** 2 + MOMENT_LAST**2) ** 2
-
-    def total(self, rows: Rows) -> Ints:
-        sums = np.zeros((len(self.frame.columns) + 1,) * 2, dtype=np.int64)
-        kernels.clipped_products(
-            rows.values, rows.keep, self.frame.arrays, float(MOMENT_GRID), float(MOMENT_LAST), sums
-        )
-        return sums
-
-
-@dataclass(frozen=True)
-class ClippedSum(_OfImages):
-    """Σ (SUM_GRID·clipped image, last), followed by `cell` for each finite cell unless that is 0.
-
-    Under replacement the count of rows is free while `last` is below √3·SUM_GRID.
+    A group's line is its weights by power, entry, side and band; then two counts; then, unless `cell` is 0, a count of
+    each column's cells. A unit with k parts has the grid SUM_GRID/√max(k, cap) in each.
     """
 
-    last: int
-    cell: int = 0
-
-    def __post_init__(self) -> None:
-        if not all(isinstance(weight, int) and 0 <= weight < 2 * SUM_GRID for weight in (self.last, self.cell)):
-            raise AssertionError("a count's weight would make the sum inexact")
-
-    def squared_length(self) -> int:
-        return self.frame.longest(SUM_GRID) ** 2 + self.last**2 + len(self.frame.columns) * self.cell**2
-
-    def squared_distance(self) -> int:
-        return self.squared_length() + max(3 * self.frame.longest(SUM_GRID) ** 2 - self.last**2, 0)
-
-    def total(self, rows: Rows) -> Ints:
-        sums = np.zeros((1, len(self.frame.columns) + 1), dtype=np.int64)
-        kernels.clipped_products(rows.values, rows.keep, self.frame.arrays, float(SUM_GRID), float(self.last), sums)
-        if not self.cell:
-            return sums.ravel()
-        return np.append(sums, self.cell * np.count_nonzero(np.isfinite(rows.values), axis=0)[self.frame.columns])
-
-
-@dataclass(frozen=True)
-class PartCounts(Query):
-    """A histogram of the units' numbers of parts. Cell c holds those above 2**((c - 1)/2), up to 2**(c/2)."""
-
-    def squared_length(self) -> int:
-        return 1
-
-    def total(self, rows: Rows) -> Ints:
-        assert rows.parts is not None
-        edges = 2.0 ** np.arange(2 * MOST_PARTS.bit_length() - 1)
-        parts = rows.parts[np.isfinite(rows.values).any(axis=1)]
-        return np.bincount(np.searchsorted(edges, parts**2), minlength=len(edges) + 1)
-
-
-@dataclass(frozen=True)
-class GroupSums(_OfImages):
-    """For each group, Σ grid·(clipped(gains·image), last if inside, last if not), over the units' parts.
-
-    With `keep`, which must be the rows', last/√d follows for each cell that is there. A unit with k parts has the grid
-    SUM_GRID/√max(k, cap) in each, and so a bounded length over all groups. One with more than MOST_PARTS adds 0.
-    """
-
+    frame: Frame
+    powers: tuple[int, ...]
     gains: Floats
-    cap: int
-    last: float
-    keep: bool
+    """By group, power, entry and side. Side 0 is the positive one."""
+    bands: int
+    count: int
+    """The weight of a usable row in the counts, where that of a row of length 1 is SUM_GRID."""
+    cell: int = 0
+    cap: int = 1
+    is_signed: bool = False
+    """Whether band 0 of power 1 has both sides in one signed sum, and rows that left band 0 are counted apart.
 
-    def __post_init__(self) -> None:
-        if not (0 <= self.last <= 1 and isinstance(self.cap, int)):
-            raise AssertionError("the count's weight or the cap would make the sums overflow")
+    That halves the variance under add-remove. Under replacement it would double the squared sensitivity.
+    """
 
     def fits(self, d: int, groups: int) -> bool:
-        return groups > 0 and self.frame.fits(d) and self.gains.shape == (groups, len(self.frame.columns))
+        has_shape = self.gains.shape == (max(groups, 1), len(self.powers), self.frame.entries, 2)
+        are_weights = 0 <= self.count <= SUM_GRID and 0 <= self.cell <= 2 * SUM_GRID and 1 <= self.cap <= SUM_GRID
+        are_bands = self.powers in ((1,), (2,), (1, 2)) and 3 <= self.bands <= MOST_BANDS
+        # A row has a size other than 0 for at most each column and power, and their squares add up in an int64.
+        is_narrow = len(self.powers) * len(self.frame.columns) * (SUM_GRID + 1) ** 2 < 2**63
+        return self.frame.fits(d, groups) and has_shape and are_weights and are_bands and is_narrow
 
     def squared_length(self) -> int:
-        exact = math.ceil(SUM_GRID * math.sqrt(1 + (1 + self.keep) * self.last**2))
-        return (exact + math.isqrt(MOST_PARTS * len(self.frame.columns)) + 1) ** 2
+        return SUM_GRID**2 + self.count**2 + len(self.frame.columns) * self.cell**2
 
     def squared_distance(self) -> int:
-        return 4 * self.squared_length()
+        if self.is_signed or len(self.gains) > 1:
+            return 4 * self.squared_length()
+        return 2 * SUM_GRID**2 + len(self.frame.columns) * self.cell**2
 
     def total(self, rows: Rows) -> Ints:
-        assert rows.groups is not None
-        assert rows.parts is not None
-        assert rows.keep == self.keep
-        d = len(self.frame.columns)
-        # NumPy is several times quicker on these once they are contiguous.
-        groups, parts = rows.groups.copy(), rows.parts.copy()
-        is_counted = (groups >= 0) & (groups < len(self.gains)) & (parts <= MOST_PARTS)
-        places = np.where(is_counted, groups, 0).astype(np.int64)
-        grids = np.where(is_counted, SUM_GRID / np.sqrt(np.maximum(parts, max(self.cap, 1))), 0.0)
-        sums = np.zeros((len(self.gains), d + 2 + d * self.keep), dtype=np.int64)
-        kernels.group_sums(rows.values, self.keep, self.frame.arrays, places, grids, self.gains, self.last, sums)
-        return sums
+        frame, lines = self.frame, len(self.gains)
+        grids = np.sqrt(SUM_GRID**2 // np.maximum(rows.parts, self.cap)).astype(np.int64)
+        sums, reaches = np.zeros((*self.gains.shape, self.bands), np.int64), np.zeros(len(grids), np.int64)
+        powers, tile = np.array(self.powers, np.int64), new_tile(frame.entries)
+        # With finite gains an entry of 0 adds nothing, so the kernel may skip it.
+        gains = np.nan_to_num(self.gains)
+        kernels.band_sums(rows.values, rows.keep, rows.groups, grids, frame.arrays, powers, gains, tile, sums, reaches)
+        if self.is_signed and self.powers[0] == 1:
+            sums[:, 0, :, 0, 0] -= sums[:, 0, :, 1, 0]
+            sums[:, 0, :, 1, 0] = 0
+        is_usable, is_apart = reaches > 0, (reaches > 1) & self.is_signed
+        counted = [(is_usable & ~is_apart, self.count), (is_apart, self.count)]
+        if self.cell:
+            counted += [(is_usable & np.isfinite(rows.values[:, column]), self.cell) for column in frame.columns]
+        counts = [np.bincount(rows.groups, grids * weight // SUM_GRID * has, lines) for has, weight in counted]
+        return np.column_stack([sums.reshape(lines, -1), np.array(counts, np.int64).T])
+
+
+QUERIES = (RowCount, PartCounts, CellCounts, ClippedMoments, BandSums)
+"""The ledger answers these and nothing else."""

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from privmean.fast.noise.stream import Stream
-from privmean.fast.numerics.arrays import Floats
+from privmean.fast.numerics.arrays import Floats, Ints
 from privmean.fast.numerics.blocks import frozen
-from privmean.fast.numerics.jit import kernel
 
 COIN = 2**32
 
@@ -17,9 +16,10 @@ class Rows:
     """A row is usable if all its cells are finite or, with `keep`, if any is. Any other row adds 0 to a query."""
 
     values: Floats
-    keep: bool = False
-    groups: Floats | None = None
-    parts: Floats | None = None
+    keep: bool
+    groups: Ints
+    """Each row's group, which is 0 in a table without groups."""
+    parts: Ints
     """How many rows this row's unit has in the table."""
 
 
@@ -32,32 +32,26 @@ class Reading:
     keep: bool = False
     groups: int = 0
 
-    def rows(self, block: Floats, origins: Floats | None = None) -> Rows:
-        """With cells pulled in to their bounds, and measured from their group's row of `origins`."""
-        d = len(self.lows)
-        if not (self.groups or np.isfinite([self.lows, self.highs]).any()):
-            return Rows(block, self.keep)
-        origins = np.zeros((max(self.groups, 1), d)) if origins is None else origins
-        values = frozen(_bounded(block, self.lows, self.highs, origins))
-        return Rows(values, self.keep, block[:, d], block[:, d + 1]) if self.groups else Rows(values, self.keep)
+    def __post_init__(self) -> None:
+        for name in ("lows", "highs"):
+            object.__setattr__(self, name, frozen(np.array(getattr(self, name), np.float64)))
+
+    def rows(self, block: Floats) -> Rows:
+        """With finite cells pulled in to their bounds. A row that is in no group loses its cells."""
+        n, d = len(block), len(self.lows)
+        values, groups, parts = block[:, :d], np.zeros(n, np.int64), np.ones(n, np.int64)
+        if np.isfinite([self.lows, self.highs]).any():
+            values = np.where(np.isfinite(values), np.clip(values, self.lows, self.highs), np.nan)
+        if self.groups:
+            is_known = (block[:, d] >= 0) & (block[:, d] < self.groups)
+            values = values if is_known.all() else np.where(is_known[:, None], values, np.nan)
+            groups, parts = (
+                np.where(is_known, block[:, k], least).astype(np.int64) for k, least in ((d, 0), (d + 1, 1))
+            )
+        return Rows(frozen(values), self.keep, groups, parts)
 
 
 def sampled(key: bytes, threshold: int, block: Floats, first_row: int) -> Floats:
     """Each row, independently, with probability threshold / COIN."""
     coins = np.frombuffer(Stream(key, skip=4 * first_row).take_bytes(4 * len(block)), dtype="<u4")
     return block.take(np.flatnonzero(coins < threshold), axis=0)
-
-
-@kernel
-def _bounded(block: Floats, lows: Floats, highs: Floats, origins: Floats) -> Floats:
-    d = len(lows)
-    values = np.empty((len(block), d))
-    for j in range(len(block)):
-        group = block[j, d] if block.shape[1] > d else 0.0
-        is_known = 0 <= group < len(origins)
-        origin = int(group) if is_known else 0
-        for k in range(d):
-            cell = block[j, k]
-            is_finite = is_known and abs(cell) < np.inf
-            values[j, k] = min(max(cell, lows[k]), highs[k]) - origins[origin, k] if is_finite else np.nan
-    return values

@@ -1,6 +1,6 @@
 """The coordinates in which the ellipsoid is upright."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,37 +10,42 @@ from privmean.fast.clipped.steering.survey import LARGEST
 from privmean.fast.numerics.arrays import Floats, Ints
 
 LEAST_UNIT = 2.0**-1060
+ASIDE = 4.0
+"""A row is set aside where a cell lies this many times as far out as its column's own ellipsoid would reach."""
 
 
 @dataclass(frozen=True)
 class Axes:
-    """The point z is row[columns] = centre + units·(loadings·z).
+    """A row of group g, with the coordinates z, is row[columns] = centres[g] + units·(loadings·z).
 
     Each leading axis is what its column adds to those before it: `root` is lower triangular. The others are columns.
+    A row that is beyond `limits` in a leading column is set aside, on one more axis for each of those columns.
     """
 
     columns: Ints
-    centre: Floats
+    centres: Floats
     units: Floats
-    root: Floats
+    root: Floats = field(default_factory=lambda: np.eye(0))
+    limits: Floats = field(default_factory=lambda: np.ones(0))
 
     @cached_property
     def loadings(self) -> Floats:
-        loadings = np.eye(len(self.columns))
-        loadings[: len(self.root), : len(self.root)] = self.root
+        w, mixed = len(self.columns), len(self.root)
+        loadings = np.eye(w, w + mixed)
+        loadings[:mixed, :mixed], loadings[:mixed, w:] = self.root, np.diag(self.limits)
         return loadings
 
-    def frame(self, widths: Floats) -> Frame:
-        """Whose images are z / widths."""
+    def frame(self, radius: float = 1.0) -> Frame:
+        """Whose images are z, with the mixed axes divided by the radius."""
         mixed, roots = len(self.root), 2**0.5 / np.sqrt(self.units)
-        roots[mixed:] /= np.sqrt(widths[mixed:])
-        lower = np.linalg.inv(self.root.T).T / widths[:mixed, None] if mixed else self.root
-        return Frame(self.columns, self.centre, roots, lower)
+        roots[:mixed] /= np.sqrt(self.limits)
+        return Frame(self.columns, self.centres, roots, np.linalg.inv(self.root.T).T * (self.limits / radius))
 
-    def row_at(self, offsets: Floats) -> Floats:
-        """centre + units·offsets, with no overflow on the way."""
-        row: Floats = np.maximum(np.minimum(2 * (self.centre / 2 + self.units / 2 * offsets), LARGEST), -LARGEST)
-        return np.where(offsets == 0, self.centre, row)
+    def rows_at(self, offsets: Floats) -> Floats:
+        """centres + units·offsets, with no overflow on the way."""
+        rows: Floats = np.clip(2 * (self.centres / 2 + self.units / 2 * offsets), -LARGEST, LARGEST)
+        return np.where(offsets == 0, self.centres, rows)
 
-    def moved(self, point: Floats) -> "Axes":
-        return replace(self, centre=self.row_at(self.loadings @ point))
+    def moved(self, points: Floats) -> "Axes":
+        """With the centres at these coordinates on the first w axes."""
+        return replace(self, centres=self.rows_at(points @ self.loadings[:, : len(self.columns)].T))

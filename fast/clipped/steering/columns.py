@@ -1,4 +1,4 @@
-"""Step 1: each column's place and scale, from noisy histograms. They describe the bulk; step 2 finds the rest."""
+"""Step 1: roughly where each column's bulk lies and how wide it is, from noisy histograms."""
 
 from dataclasses import dataclass
 
@@ -7,12 +7,12 @@ import numpy as np
 from privmean.fast.clipped.ledger.kernels import OCTAVE_OF_ONE, OCTAVE_SHIFT
 from privmean.fast.clipped.ledger.queries import CellCounts, Window
 from privmean.fast.clipped.steering.cells import is_beyond, place_of
-from privmean.fast.clipped.steering.scores import CERTAIN, WANTED
-from privmean.fast.clipped.steering.survey import MOST_ROUNDS, Survey
+from privmean.fast.clipped.steering.scores import CERTAIN
+from privmean.fast.clipped.steering.survey import MOST_ROUNDS, OCTAVES, SMALL_SHARE, Survey
 from privmean.fast.numerics.arrays import Bools, Floats
 
-_LEAST_SHARE = 0.004
-_FEWEST_STEPS, _MOST_STEPS = 32, 2048
+WANTED_SCORE = 30.0
+"""Of all the rows together, for a histogram to show how they are spread."""
 
 
 @dataclass
@@ -37,17 +37,15 @@ def locate(survey: Survey, allowed: float) -> Columns:
 
     Spends at most the `allowed` share.
     """
-    d, reserve = survey.d, survey.ledger.unspent * (1 - allowed * survey.portion)
-    columns = Columns.unknown(survey)
-    windows = [Window(k, OCTAVE_SHIFT, OCTAVE_OF_ONE - _FEWEST_STEPS, 3 * _FEWEST_STEPS) for k in range(d)]
+    reserve, columns = survey.ledger.unspent * (1 - allowed), Columns.unknown(survey)
+    windows = [Window(k, OCTAVE_SHIFT, OCTAVE_OF_ONE - OCTAVES, 3 * OCTAVES) for k in range(survey.d)]
     for look in range(MOST_ROUNDS):
-        asked = [window.column for window in windows]
-        expected = np.maximum(columns.counts, columns.count_noise)[asked].min() if look else survey.rows
-        # A wish for more than is allowed is met in part, so that something is left for the next look.
-        most = 0.8 * (1 - reserve / survey.ledger.unspent) / survey.portion
-        if most < _LEAST_SHARE:
+        asked, most = [window.column for window in windows], 1 - reserve / survey.ledger.unspent
+        if not windows or most < SMALL_SHARE:
             break
-        wanted = max(2 * len(windows) * (WANTED / (expected * survey.mu)) ** 2, _LEAST_SHARE)
+        expected = np.maximum(columns.counts, columns.count_noise)[asked].min() if look else survey.rows
+        wanted = max(2 * len(windows) * (WANTED_SCORE / (expected * survey.mu)) ** 2, SMALL_SHARE / 2)
+        # A wish for more than is allowed is met in part, so that something is left for the next look.
         answer = survey.ask(CellCounts(tuple(windows)), wanted / (1 + wanted / most))
         ends = np.cumsum([2 * window.half + 2 for window in windows])
         _add_counts(columns, asked, answer.values[ends - 1], answer.sigma, survey)
@@ -56,9 +54,7 @@ def locate(survey: Survey, allowed: float) -> Columns:
             total = columns.counts[window.column] / answer.sigma
             if further := _read(columns, window, scores[end - 2 * window.half - 2 : end - 1], total, look):
                 windows.append(further)
-        if not windows:
-            break
-        if not look and survey.rate < 1 and (usable := columns.counts.min()) < survey.rows / 4:
+        if windows and not look and survey.rate < 1 and (usable := columns.counts.min()) < survey.rows / 4:
             survey.thin(max(usable, columns.count_noise.max()))
     return columns
 
@@ -80,13 +76,16 @@ def _read(columns: Columns, window: Window, scores: Floats, total: float, look: 
     all_octaves = Window(k, OCTAVE_SHIFT, 0, 2 * OCTAVE_OF_ONE + 1)
     if is_octaves and window != all_octaves and is_beyond(window, scores):
         return all_octaves
-    place = place_of(window, scores, total, columns.centres[k]) if total > CERTAIN else None
+    if not is_octaves:
+        # The bulk is known to lie on one side of 0.
+        scores = np.where((np.arange(len(scores)) > window.half) == (columns.centres[k] > 0), scores, 0.0)
+    place = place_of(window, scores, total) if total > CERTAIN else None
     if place is None:
         return window if is_octaves and look < 2 else None
     columns.found[k], columns.centres[k], columns.deviations[k] = True, place.centre, place.deviation
     if place.closer is None:
         return None
     low, high = place.closer
-    steps = min(_FEWEST_STEPS * 4**look, _MOST_STEPS)
+    steps = min(OCTAVES * 4**look, all_octaves.steps)
     shift = min(((high - low) // steps).bit_length(), window.shift - 1)
     return Window(k, shift, low >> shift, (high >> shift) - (low >> shift) + 1) if shift >= 0 else None

@@ -1,88 +1,106 @@
-"""The mean of one table: fit an ellipsoid, spend the rest on the clipped sum, and say how far off that may be."""
-
-import math
+"""The steps of an estimate, in order (docs/method.md). A table without groups is one group."""
 
 import numpy as np
 
-from privmean.fast.clipped.ledger.interface import Answer, Questions
-from privmean.fast.clipped.ledger.queries import SUM_GRID, ClippedSum
-from privmean.fast.clipped.steering.columns import Columns
-from privmean.fast.clipped.steering.ellipsoid import Ellipsoid
-from privmean.fast.clipped.steering.fit import fit
+from privmean.fast.clipped.ledger.interface import Questions
+from privmean.fast.clipped.steering.axes import LEAST_UNIT, Axes
+from privmean.fast.clipped.steering.bands import ask_bands
+from privmean.fast.clipped.steering.box import GUARANTEE_SHARE, Box
+from privmean.fast.clipped.steering.columns import Columns, locate
+from privmean.fast.clipped.steering.forecast import rows_needed
+from privmean.fast.clipped.steering.measuring import settled
+from privmean.fast.clipped.steering.mixing import whitened
 from privmean.fast.clipped.steering.outcome import Outcome
+from privmean.fast.clipped.steering.people import choose_cap
 from privmean.fast.clipped.steering.scores import CLEAR
-from privmean.fast.clipped.steering.spread import Spread
-from privmean.fast.clipped.steering.survey import COUNT_WEIGHT, Survey
+from privmean.fast.clipped.steering.spread import Bulk, Counts, Spread
+from privmean.fast.clipped.steering.summing import last_sum
+from privmean.fast.clipped.steering.survey import LARGEST, MOST_SHARE, OCTAVES, ROUND_SHARE, Survey
 from privmean.fast.numerics.arrays import Floats
 
-# A count's weight beside a row at the edge. It matters little where the centre is near the mean, unlike a box's.
-_FREE_COUNT, _CHEAP_COUNT = 27 / 16, 1 / 4
 
-
-def estimate_mean(ledger: Questions) -> Outcome:
-    survey = Survey.begin(ledger)
-    ellipsoid, columns = fit(survey)
-    if ellipsoid:
-        return _last_sum(survey, ellipsoid, columns)
-    counts = np.clip(columns.counts, 0, ledger.n)
-    outcome = Outcome.unknown((survey.d,), counts.max())
-    outcome.counts, outcome.dropped = counts, survey.dropped(counts.max(), columns.count_noise.max())
+def estimate_means(ledger: Questions, has_parts: bool = False) -> Outcome:
+    """`has_parts` says that a unit may be in several groups."""
+    survey, lost_weight = Survey.begin(ledger), 0.0
+    if has_parts:
+        survey.cap, lost_weight = choose_cap(survey)
+    box = Box.of(survey, survey.groups if has_parts else 1)
+    columns, spread = _search(survey, is_boxed=box is not None and box.is_whole)
+    deviations = _in_data_units(survey, spread)
+    if box and (spread is None or (box.is_whole and box.beats(survey, spread))):
+        sums = box.ask(1.0)
+        outcome = Outcome.unknown(np.clip(np.nanmax(sums.counts, axis=1), 0, ledger.n), sums.count_noise, survey.d)
+        box.improve(outcome, sums, deviations)
+    elif box and spread:
+        sums = box.ask(min(GUARANTEE_SHARE * len(box.axes.columns) / survey.d / ledger.unspent, MOST_SHARE))
+        outcome = last_sum(survey, whitened(survey, spread), spread.bulk, lost_weight)
+        box.improve(outcome, sums, deviations)
+    elif spread:
+        outcome = last_sum(survey, whitened(survey, spread), spread.bulk, lost_weight)
+    else:
+        outcome = _counts_alone(survey)
+    if survey.has_groups:
+        outcome.dropped = survey.dropped(columns.counts.max(), columns.count_noise.max())
+    else:
+        outcome.dropped = survey.dropped(outcome.count[0], outcome.count_noise)
+        # With kept cells, only the histograms counted a column that was not found.
+        unknown = np.isnan(outcome.mean[0]) & ledger.reading.keep & np.isfinite(columns.count_noise)
+        outcome.counts[0, unknown] = np.clip(columns.counts, 0, ledger.n)[unknown]
     return outcome
 
 
-def _last_sum(survey: Survey, ellipsoid: Ellipsoid, columns: Columns) -> Outcome:
-    ledger, axes, spread, k = survey.ledger, ellipsoid.axes, ellipsoid.spread, len(ellipsoid.widths)
-    radius = float(ellipsoid.radii(np.array([survey.last_noise]))[0])
-    widths, weight, keep = ellipsoid.semi_axes(radius), _CHEAP_COUNT if spread else COUNT_WEIGHT, ledger.reading.keep
-    last = int(SUM_GRID * (_FREE_COUNT if ledger.replace else _CHEAP_COUNT if keep else weight))
-    query = ClippedSum(axes.frame(widths), last, int(keep * SUM_GRID * weight * (1 + ledger.replace) / math.sqrt(k)))
-    answer = ledger.ask(query, 1.0)
-    count = float(np.clip(answer.values[k] / last, 0, ledger.n))
-    counts, count_noise = _counts(survey, query, answer, columns, is_box=spread is None)
-    outcome = Outcome.unknown((survey.d,), count)
-    outcome.dropped = survey.dropped(count, answer.sigma / last)
-    if keep:
-        outcome.counts = np.clip(columns.counts, 0, ledger.n)
-        outcome.counts[axes.columns] = counts
+def _search(survey: Survey, is_boxed: bool) -> tuple[Columns, Spread | None]:
+    """Steps 1 and 2. What they spend is lost to the box, should that win, so they are frugal if there is one."""
+    if is_boxed and survey.rows < rows_needed(survey.d, survey.mu):
+        return Columns.unknown(survey), None
+    survey.thin(survey.rows)
+    columns = locate(survey, 2 * ROUND_SHARE if is_boxed else MOST_SHARE)
+    guess = _first_guess(survey, columns)
+    if guess is None:
+        return columns, None
+    # Flat columns may hide a few rows that differ, so they earn a larger share.
+    extra = 0.0 if is_boxed else 2 * guess.is_flat.mean() ** 2
+    return columns, settled(survey, guess, ROUND_SHARE * (1 + extra))
 
-    sums, losses = answer.values[:k] / SUM_GRID * widths, ellipsoid.losses(radius)
-    extents = np.linalg.norm(axes.loadings * widths, axis=1)
-    noise, is_learned = answer.sigma / SUM_GRID * extents, (counts > CLEAR * count_noise) | (counts == (ledger.n or -1))
-    if spread and spread.looks_constant.any():
-        sums, losses = _where_constant(spread, sums, losses, noise)
-        outcome.looks_constant[axes.columns] = spread.looks_constant & is_learned & (sums == 0)
-        outcome.unseen = CLEAR * float(noise[spread.looks_constant].max())
-    offsets = axes.loadings @ sums / counts
-    # Rounding to the grid moves a mean by at most half a step.
-    bias = ellipsoid.in_columns(losses) / counts[:, None] + extents[:, None] / (2 * SUM_GRID)
-    sampling = ellipsoid.deviations * np.sqrt(counts.max() if spread else counts) / counts
-    outcome.record(
-        axes, is_learned, axes.row_at(offsets), np.hypot(noise, offsets * count_noise) / counts, bias, sampling
+
+def _first_guess(survey: Survey, columns: Columns) -> Bulk | None:
+    """An axis for each column that was found or has bounds, if there is any."""
+    lows, highs = survey.ledger.reading.lows, survey.ledger.reading.highs
+    halves = highs / 2 - lows / 2
+    used = np.flatnonzero(columns.found | (np.isfinite(halves) & (columns.counts > CLEAR * columns.count_noise)))
+    if not len(used):
+        return None
+    centres = np.where(columns.found, np.clip(columns.centres, lows, highs), lows / 2 + highs / 2)
+    deviations = np.where(columns.found, np.minimum(columns.deviations, halves), halves)
+    trials = np.where(np.isfinite(halves), np.maximum(highs - centres, centres - lows), _trial_units(centres))
+    units = np.clip(np.where(deviations > 0, deviations, trials), LEAST_UNIT, LARGEST)[used]
+    counts, is_flat = np.maximum(columns.counts, columns.count_noise)[used], deviations[used] == 0
+    each_group = np.ones((survey.groups, 1))
+    return Bulk(
+        Axes(used, each_group * centres[used], units),
+        each_group * np.where(is_flat, 1.0, np.sqrt(counts / counts.max())),
+        is_flat,
+        Counts(each_group * counts, np.inf if survey.has_groups else columns.count_noise[used].max()),
     )
-    return outcome
 
 
-def _counts(survey: Survey, query: ClippedSum, answer: Answer, columns: Columns, is_box: bool) -> tuple[Floats, Floats]:
-    """The number of cells behind each of the frame's columns, with its noise."""
-    used, n = query.frame.columns, survey.ledger.n
-    counts = answer.values[len(used) + 1 :] / query.cell if query.cell else answer.values[len(used)] / query.last
-    variance = (answer.sigma / (query.cell or query.last)) ** 2
-    gain = variance / (variance + columns.count_noise[used] ** 2)
-    counts, noise = counts + gain * (columns.counts[used] - counts), np.sqrt(variance * (1 - gain))
-    if n and is_box:
-        # Where the count cannot tell a full table from an empty one, the box still gives a bounded guess.
-        counts = np.where((counts < CLEAR * noise) & (counts > n - CLEAR * noise), n, counts)
-    return np.clip(counts, 0, n), noise
+def _trial_units(constants: Floats) -> Floats:
+    """By how much rows may differ from a column that looks constant: by 1, or by the constant if that is less."""
+    sizes, negligible = np.abs(constants), 2.0**-OCTAVES
+    return np.where(sizes < negligible, 1.0, np.maximum(np.minimum(sizes, 1.0), sizes * negligible))
 
 
-def _where_constant(spread: Spread, sums: Floats, losses: Floats, noise: Floats) -> tuple[Floats, Floats]:
-    """Columns that looked constant are released as they looked, unless their sums together stand out from the noise."""
-    is_constant, near = spread.looks_constant, spread.tails.sums(1, np.ones(len(sums)))
-    squares = (sums / noise) ** 2 + (near.max(axis=1) / spread.tails.noise) ** 2
-    count = int(is_constant.sum())
-    is_real = squares[is_constant].sum() > count + CLEAR * (math.sqrt(2 * count) + 2)
-    taken = np.where(is_constant, sums / (1 + is_real * squares / CLEAR), 0.0)
-    losses = np.hypot(losses, np.maximum(np.outer(taken, [1, -1]), 0))
-    # If more rows differ than the tails found near the trial unit, they may be any distance away.
-    unexplained = np.outer(sums, [1, -1]) - near > CLEAR * np.hypot(noise, spread.tails.noise)[:, None]
-    return sums - taken, np.where(is_constant[:, None] & unexplained, np.inf, losses)
+def _in_data_units(survey: Survey, spread: Spread | None) -> Floats:
+    """Each group's deviation in each column, or NaN where none was measured."""
+    deviations = np.full((survey.groups, survey.d), np.nan)
+    if spread:
+        bulk = spread.bulk
+        deviations[:, bulk.axes.columns] = np.where(bulk.is_flat, np.nan, bulk.deviations * bulk.axes.units)
+    return deviations
+
+
+def _counts_alone(survey: Survey) -> Outcome:
+    """Where no column was found there are no means, and any axis will do for the counts."""
+    axes = Axes(np.arange(1), np.zeros((survey.groups, 1)), np.ones(1))
+    answer = ask_bands(survey, axes, {1: np.full((survey.groups, 1, 2), np.inf)}, 3, share=1.0)
+    return Outcome.unknown(np.clip(answer.inside, 0, survey.ledger.n), answer.count_noise, survey.d)

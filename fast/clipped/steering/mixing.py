@@ -1,85 +1,77 @@
-"""Which columns are whitened together, and the axes that result."""
+"""Step 3: which columns are whitened together, and whether the axes that result are worth having."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from privmean.fast.clipped.steering.axes import Axes
+from privmean.fast.clipped.steering.axes import ASIDE, Axes
+from privmean.fast.clipped.steering.measuring import measure
 from privmean.fast.clipped.steering.scores import CLEAR
-from privmean.fast.clipped.steering.shape import LEAST_RADIUS, WANTED_ERROR, for_columns, moment_error, whiten
-from privmean.fast.clipped.steering.spread import Guess, Spread
-from privmean.fast.clipped.steering.survey import Survey
-from privmean.fast.numerics.arrays import Bools, Floats, Ints
+from privmean.fast.clipped.steering.shape import THIN, TIGHT_RADIUS, WANTED_ERROR, balanced, moment_error, whiten
+from privmean.fast.clipped.steering.spread import Bulk, Counts, Spread
+from privmean.fast.clipped.steering.survey import MOST_SHARE, ROUND_SHARE, Survey
+from privmean.fast.numerics.arrays import Ints
 
-_MOST_SHARE = 0.55
-# Columns are light while their covariance, tails included, can be measured to this error.
-_LIGHT_ERROR = 0.6
-
-
-@dataclass(frozen=True)
-class Mixing:
-    guess: Guess
-    order: Ints
-    """Of the old axes."""
-    deviations: Floats
-    """Of the columns, in that order."""
-    is_heavy: Bools
-    """Of the mixed columns, in that order."""
+# A tail adds to a column's error about so many times its decay, in multiples of the noise.
+_TAIL_ERROR = 5.0
 
 
-def mixed(survey: Survey, spread: Spread) -> Mixing | None:
-    """Axes in which the columns with the lightest tails are uncorrelated, where that is worth its share."""
-    axes, rows = spread.guess.axes, spread.guess.rows
-    reaches = np.where(spread.looks_constant, np.inf, spread.least_reaches.max(axis=1) / spread.deviations)
-    order = np.argsort(reaches, kind="stable")[: np.isfinite(reaches).sum()]
-    if len(order) < 2:
-        return None
-    sizes = np.arange(1, len(order) + 1)
-    squared_reaches, least = np.cumsum(reaches[order] ** 2) / sizes, sizes.astype(np.float64) * LEAST_RADIUS**2
-    light = int(np.sum(moment_error(sizes, np.maximum(squared_reaches, least), rows * survey.mu) < _LIGHT_ERROR))
-    # The heavy columns join in, to show exact relations, where the bulk of all can be measured well.
-    is_ample = moment_error(sizes, least, rows * survey.mu)[-1] < WANTED_ERROR
-    block = order if is_ample else order[:light]
+def whitened(survey: Survey, upright: Spread) -> Spread:
+    """The spread on axes along which the columns with the lightest tails are uncorrelated, or else the upright one."""
+    bulk, axes, widths = upright.bulk, upright.bulk.axes, upright.widths(survey)
+    rows = min(float(bulk.counts.sizes.sum()), survey.rows)
+    block, allowed = _plan(survey, upright, rows)
     if len(block) < 2:
-        return None
-    # The shape gets what the columns can spare before their error exceeds the sampling error. Heavy tails hide theirs.
-    errors = (spread.errors(survey.last_noise) * (1 + 2 * spread.heaviness) / spread.deviations)[order]
-    allowed = float(np.clip(1 - np.mean(errors**2) / (rows * survey.dilution), is_ample * _MOST_SHARE / 2, _MOST_SHARE))
-    centre = axes.moved(spread.means).centre[block]
-    start = Axes(axes.columns[block], centre, axes.units[block], np.diag(spread.deviations[block]))
-    found = whiten(survey, start, rows, allowed, float(squared_reaches[max(light - 1, 0)]) ** 0.5)
-    return None if found is None else _mixing(spread, block, found, is_heavy=sizes[: len(block)] > light)
+        return upright
+    deviations = np.sqrt(np.average(bulk.deviations**2, axis=0, weights=bulk.counts.sizes))[block]
+    limits = ASIDE * widths.max(axis=(0, 2))[block]
+    start = Axes(axes.columns[block], axes.centres[:, block], axes.units[block], np.diag(deviations), limits)
+    white = whiten(survey, start, rows, allowed)
+    if white is None:
+        return upright
 
-
-def remixed(survey: Survey, upright: Spread, mixing: Mixing, rival: Spread) -> Mixing | None:
-    """Where most of a mixed axis's variance is in its tail, clipped moments fitted a relation that some rows break.
-
-    Rounds that start from axes which hold those rows find the covariance of all the rows.
-    """
-    axes, size = mixing.guess.axes, len(mixing.is_heavy)
-    deviations = rival.deviations[:size]
-    if np.all(deviations < CLEAR * mixing.guess.deviations[:size]):
-        return None
-    start = Axes(axes.columns[:size], axes.centre[:size], axes.units[:size], axes.root * deviations)
-    found = whiten(survey, start, rival.guess.rows, _MOST_SHARE / 4, np.max(rival.reaches[:size].T / deviations))
-    return None if found is None else _mixing(upright, mixing.order[:size], found, mixing.is_heavy)
-
-
-def _mixing(spread: Spread, block: Ints, found: Axes, is_heavy: Bools) -> Mixing:
-    guess, axes = spread.guess, spread.guess.axes
-    inner, root = for_columns(found.root, spread.deviations[block], is_heavy)
-    block, rest = block[inner], np.flatnonzero(np.bincount(block, minlength=len(axes.columns)) == 0)
-    order, is_mixed = np.append(block, rest), np.arange(len(axes.columns)) < len(block)
-    along = np.linalg.norm(np.linalg.solve(root, found.root[inner]), axis=1)
-    new = Guess(
-        axes=Axes(axes.columns[order], np.append(found.centre[inner], axes.centre[rest]), axes.units[order], root),
-        is_flat=guess.is_flat[order] & ~is_mixed,
-        counts=guess.counts[order],
-        deviations=np.append(along, guess.deviations[rest]),
-        cores=guess.cores[order] * np.append(along / spread.deviations[block], np.ones(len(rest))),
-        evidence=spread.evidence.of(order, ~is_mixed),
+    root, rest = balanced(white.root), np.setdiff1d(np.arange(len(axes.columns)), block)
+    order, along = np.append(block, rest), np.linalg.norm(np.linalg.solve(root, white.root), axis=1)
+    guess = Bulk(
+        Axes(axes.columns[order], np.hstack([white.centres, axes.centres[:, rest]]), axes.units[order], root, limits),
+        bulk.deviations[:, order] * np.append(along / deviations, np.ones(len(rest))),
+        bulk.is_flat[order],
+        Counts(bulk.counts.values[:, order], bulk.counts.noise),
     )
-    # Clipped moments miss what a heavy tail adds.
-    with_tails = spread.deviations[block] * (spread.heaviness[block] > 0)
-    measured = np.maximum(np.linalg.norm(found.root[inner], axis=1), with_tails)
-    return Mixing(new, order, np.append(measured, spread.deviations[rest]), is_heavy[inner])
+    # The few far rows of a skewed column are harder to see on mixed axes, so a thick axis keeps room for them.
+    reaches, loadings = upright.reaches(survey.last_noise)[:, order], guess.axes.loadings[:, : len(order)]
+    lengths = np.linalg.norm(loadings, axis=1)
+    least = (reaches - reaches[..., ::-1]) * ((loadings.diagonal() > THIN * lengths) / lengths)[:, None]
+    mixed = replace(measure(survey, guess, ROUND_SHARE)[0], least_reaches=least)
+    return mixed if _is_worth_it(survey, mixed, upright, order) else upright
+
+
+def _is_worth_it(survey: Survey, mixed: Spread, upright: Spread, order: Ints) -> bool:
+    """Not if the columns get far more noise, nor if several have lost sight of the rows that made up their variance."""
+    squares = mixed.bulk.axes.loadings[:, : len(order)].T ** 2
+    noise = (
+        np.sum(mixed.widths(survey) ** 2, axis=-1) @ squares / np.sum(upright.widths(survey) ** 2, axis=-1)[:, order]
+    )
+    kept = np.mean(mixed.bulk.deviations**2 @ squares / upright.bulk.deviations[:, order] ** 2, axis=0)
+    is_lost = kept[: len(mixed.bulk.axes.root)] < THIN**2
+    return bool(noise.mean() < CLEAR**2 and is_lost.sum() < 2)
+
+
+def _plan(survey: Survey, upright: Spread, rows: float) -> tuple[Ints, float]:
+    """The axes to whiten, and the share for that. Light tails go first, so that no heavy one adds to their noise."""
+    bulk, sizes = upright.bulk, upright.bulk.counts.sizes
+    reaches = np.average(upright.reaches(survey.last_noise).max(axis=-1) / bulk.deviations, axis=0, weights=sizes)
+    order = np.array([k for k in np.argsort(reaches, kind="stable") if not bulk.is_flat[k]], np.int64)
+    if len(order) < 2:
+        return order, 0.0
+    # The shape gets what the columns can spare before their error exceeds the sampling error.
+    errors = np.linalg.norm(upright.widths(survey), axis=-1) * (1 + _TAIL_ERROR * upright.decays.max(axis=-1))
+    spare = 1 - np.median(np.mean((survey.last_noise * errors / bulk.deviations)[:, order] ** 2, axis=1) / sizes)
+    # Where the bulk of all columns can be measured well they all join in, to show exact relations.
+    if moment_error(len(order), TIGHT_RADIUS, rows * survey.mu) < WANTED_ERROR:
+        return order, float(np.clip(spare, 0 if survey.has_groups else MOST_SHARE / 2, MOST_SHARE))
+    # Otherwise only those do whose covariance can be measured with its tails.
+    lengths = np.arange(1, len(order) + 1)
+    radii = np.maximum(np.sqrt(np.cumsum(reaches[order] ** 2)) / lengths, 1)
+    is_light = moment_error(lengths, radii, rows * survey.mu) < 3 * WANTED_ERROR
+    return order[: is_light.sum()], min(float(spare), MOST_SHARE)

@@ -7,42 +7,48 @@ import numpy as np
 from privmean.fast.clipped.steering.axes import Axes
 from privmean.fast.clipped.steering.survey import LARGEST
 from privmean.fast.numerics.arrays import Bools, Floats
+from privmean.fast.results.guarantee import BoxSums
 
 
 @dataclass
 class Outcome:
-    """The arrays' last axis is the column. Where nothing was learned, the mean is NaN and its errors are infinite."""
+    """Arrays are by group and column. Where nothing was learned, the mean is NaN and its errors are infinite."""
 
     mean: Floats
     noise: Floats
     """The standard deviation of the privacy noise."""
     above: Floats
-    """How far clipping may have left the true mean above this one, as a standard deviation."""
+    """How far rows that were not measured may leave the true mean above this one, as a standard deviation."""
     below: Floats
     sampling: Floats
+    seen_lows: Floats
+    seen_highs: Floats
+    """Rows beyond these values were not added up."""
     counts: Floats
     """Of the cells behind each mean."""
-    count: float | Floats
-    """Of the usable units."""
+    count: Floats
+    """Of each group's usable units."""
+    count_noise: float
     looks_constant: Bools
     unseen: float = 0.0
-    """How many units could differ from the value of such a column without showing."""
+    """How many units could lie beyond those values, or differ from a constant column's, without showing."""
     dropped: float = 0.0
     """About what part of the units could not be used, or 0 unless that is clearly many."""
+    box: BoxSums | None = None
 
     @classmethod
-    def unknown(cls, shape: tuple[int, ...], count: float | Floats) -> "Outcome":
-        noise, above, below, sampling = np.full((4, *shape), np.inf)
-        count = np.maximum(count, 0.0)
-        counts = np.zeros(shape) + np.asarray(count)[..., None]
-        return cls(np.full(shape, np.nan), noise, above, below, sampling, counts, count, np.zeros(shape[-1], bool))
+    def unknown(cls, count: Floats, count_noise: float, d: int) -> "Outcome":
+        count, shape = np.maximum(count, 0.0), (len(count), d)
+        mean, lows, counts = np.full(shape, np.nan), np.full(shape, -np.inf), np.outer(count, np.ones(d))
+        noise, above, below, sampling, highs = np.full((5, *shape), np.inf)
+        return cls(mean, noise, above, below, sampling, lows, highs, counts, count, count_noise, np.zeros(d, bool))
 
     def record(
-        self, axes: Axes, is_learned: Bools, mean: Floats, noise: Floats, bias: Floats, sampling: Floats
+        self, axes: Axes, where: Bools, offsets: Floats, noise: Floats, bias: Floats, sampling: Floats, counts: Floats
     ) -> None:
-        """Of the axes' columns. The errors are in the axes' units, and `bias` has a last axis for above and below."""
-        self.mean[..., axes.columns] = np.where(is_learned, mean, np.nan)
+        """Set the chosen means of the axes' columns. Lengths are in the axes' units, and `bias` is by side."""
         errors = (self.noise, noise), (self.above, bias[..., 0]), (self.below, bias[..., 1]), (self.sampling, sampling)
-        for target, error in errors:
-            is_bounded = is_learned & (error < np.inf)
-            target[..., axes.columns] = np.where(is_bounded, np.minimum(error * axes.units, LARGEST), np.inf)
+        scaled = [(old, np.where(new < np.inf, np.minimum(new * axes.units, LARGEST), np.inf)) for old, new in errors]
+        for old, new in [(self.mean, axes.rows_at(offsets)), *scaled]:
+            old[:, axes.columns] = np.where(where, new, old[:, axes.columns])
+        self.counts[:, axes.columns] = counts

@@ -1,10 +1,15 @@
-"""When a noisy count is taken to be real. Its score is its size in units of its noise."""
+"""When a noisy count is taken to be real. Its score is its size in standard deviations of its noise."""
+
+from statistics import NormalDist
 
 CLEAR = 3.0
 """For one count that was expected to hold something."""
-LIKELY = 4.3
-"""For the best of a few hundred."""
 CERTAIN = 7.0
 """Noise reaches this in one of a wide table's million cells about once in a million calls."""
-WANTED = 30.0
-"""Of all the rows together, for a histogram to show how they are spread."""
+SELDOM, HARDLY_EVER = 3e-3, 3e-6
+"""Chances of a false alarm: for one that costs a wider interval or another look, and for one that moves a mean."""
+
+
+def significant(counts: int, chance: float = SELDOM) -> float:
+    """The score that the largest of so many empty counts reaches with this chance (Bonferroni's bound)."""
+    return -NormalDist().inv_cdf(chance / counts)

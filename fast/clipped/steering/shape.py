@@ -1,4 +1,4 @@
-"""Step 3: how columns move together, from rounds of noisy clipped moments [BDKU20]."""
+"""How columns move together, from rounds of noisy clipped moments [BDKU20]."""
 
 import math
 from dataclasses import replace
@@ -9,94 +9,81 @@ from privmean.fast.clipped.ledger.queries import MOMENT_GRID, MOMENT_LAST, Clipp
 from privmean.fast.clipped.steering.axes import Axes
 from privmean.fast.clipped.steering.scores import CLEAR
 from privmean.fast.clipped.steering.shrinking import shrunk
-from privmean.fast.clipped.steering.survey import MOST_ROUNDS, Survey
-from privmean.fast.numerics.arrays import Bools, Floats, Ints
+from privmean.fast.clipped.steering.survey import MOST_ROUNDS, ROUND_SHARE, SMALL_SHARE, Survey
+from privmean.fast.numerics.arrays import Floats, Ints
 
+WANTED_ERROR = 0.15
+"""Of a round's whitened covariance. Twice that is borne to make room for tails."""
+TIGHT_RADIUS = 1.2
+"""In typical lengths of a row. It suits columns that all spread evenly over the rows."""
+THIN = 0.4
+"""A direction is thin where it has less than this part of the usual spread."""
+# A column that keeps less than this part of its share of the variance is concentrated in rows that are cut off.
+_KEPT = 0.7
 # Each round shrinks a thin direction by a factor, so many cheap rounds reach further than a few precise ones.
-_LEAST_SHARE, _MOST_SHARE = 0.02, 0.05
-# The radius is as wide as the first error allows, or for heavy tails the second, and at least so many typical lengths.
-WANTED_ERROR, _HEAVY_ERROR, LEAST_RADIUS = 0.15, 0.3, 1.2
-# Below this variance a direction is thin. None is taken to be thinner than that, beside the error.
-_THIN = 0.4
-_THINNEST = 2.0**-26
+_SHARE = ROUND_SHARE / 2
+_THINNEST = math.sqrt(math.ulp(1.0))
 
 
-def moment_error(d: int | Ints, squared_radius: float | Floats, signal: float, share: float = _MOST_SHARE) -> Floats:
-    """About half the error of a whitened covariance in the operator norm, where `signal` is rows·μ."""
-    return np.asarray(1.25 * np.sqrt(d / share) * squared_radius / signal)
+def moment_error(d: int | Ints, radius: float | Floats, signal: float) -> Floats:
+    """About half the error of a round in the operator norm, for a radius in typical lengths. `signal` is rows·μ."""
+    return np.asarray(np.sqrt(d / _SHARE) * d * radius**2 / signal)
 
 
-def whiten(survey: Survey, axes: Axes, rows: float, allowed: float, reach: float) -> Axes | None:
+def whiten(survey: Survey, axes: Axes, rows: float, allowed: float) -> Axes | None:
     """The same columns, centred, with `root` a root of their covariance. None if no direction is thin.
 
-    It goes on until no direction is too thin for the noise to resolve, or the `allowed` share is spent. The rows'
-    tails `reach` about so many deviations.
+    It goes on until no direction is too thin for the noise to resolve, or the `allowed` share is spent.
     """
-    d = len(axes.columns)
-    trace, least_error = float(d), float(moment_error(d, d * LEAST_RADIUS**2, rows * survey.mu, 1.0))
-    needed = least_error * max(reach**2 / (d * LEAST_RADIUS**2), 1)
-    share = min(max((needed / WANTED_ERROR) ** 2, _LEAST_SHARE), _MOST_SHARE)
-    error = min(max(needed / math.sqrt(share), WANTED_ERROR), _HEAVY_ERROR)
-    radius = LEAST_RADIUS * min(max(error * math.sqrt(share) / least_error, 1.0), 100.0) ** 0.5
-    rounds = min(int(math.log1p(-max(allowed, 0)) / math.log1p(-share)), MOST_ROUNDS)
-    if rounds < 2:
+    d, reserve = len(axes.columns), survey.ledger.unspent * (1 - allowed)
+    if allowed < 2 * _SHARE:
         return None
-    for step in range(rounds):
+    unit_error, radius, trace = float(moment_error(d, 1.0, rows * survey.mu)), TIGHT_RADIUS, float(d)
+    wide = math.sqrt(2 * WANTED_ERROR / unit_error)
+    start = axes
+    for step in range(MOST_ROUNDS + 1):
+        share = max(_SHARE * min(unit_error * radius**2 / WANTED_ERROR, 1) ** 2, SMALL_SHARE)
+        if survey.ledger.unspent * (1 - share) < reserve:
+            break
         shift, raw, noise = _moments(survey, axes, radius * math.sqrt(trace), share, rows)
+        if not step and wide > radius and raw.diagonal().min() < _KEPT * raw.diagonal().mean():
+            radius = wide
+            continue
         covariance, error = shrunk(raw, noise)
         values, directions = np.linalg.eigh(covariance)
-        floor = max(_THIN * math.sqrt(d) * error, _THINNEST * values[-1])
-        kept = np.maximum((values + np.sqrt(values**2 + 4 * floor**2)) / 2, floor)
-        if not step and values[0] > _THIN * values.mean():
+        if axes is start and values[0] > THIN * values.mean():
             return None
-        # Denoising can lift a lone thin direction well above 0, so the raw moments decide.
-        is_resolved = np.linalg.eigvalsh(raw)[0] > min(CLEAR * math.sqrt(2) * noise + shift @ shift / d, _THIN)
-        if step and not is_resolved and step < rounds - 1:
-            # Each round would cut off more of a tail, so directions that are not thin wait for the last.
-            kept = np.where(values > _THIN, np.maximum(kept, 1), kept)
+        floor = max(THIN * math.sqrt(d) * error, _THINNEST * values[-1])
+        kept = np.maximum((values + np.sqrt(values**2 + 4 * floor**2)) / 2, floor)
         root = axes.root @ np.linalg.cholesky((directions * kept) @ directions.T)
         np.fill_diagonal(root, np.maximum(root.diagonal(), _THINNEST * np.abs(root).max(axis=1)))
-        axes, trace = replace(axes.moved(shift), root=root), float(np.maximum(np.minimum(values / kept, 1), 0.5).sum())
-        if is_resolved:
+        axes, trace = replace(axes.moved(shift), root=root), float(np.clip(values / kept, 0.5, 1).sum())
+        # Denoising can lift a lone thin direction well above 0, so the raw moments decide.
+        if np.linalg.eigvalsh(raw)[0] > min(CLEAR * math.sqrt(2) * noise + shift @ shift / d, THIN):
             break
-    return axes
+    return None if axes is start else axes
 
 
-def for_columns(root: Floats, deviations: Floats, is_heavy: Bools) -> tuple[Ints, Floats]:
-    """An order of the columns, and in it a root between the covariance's and the best for each column alone.
+def balanced(root: Floats) -> Floats:
+    """A triangular root between the covariance's and the best for each column alone.
 
-    Thin directions keep their proportions, and thick ones get the square root of theirs. Columns that add little to
-    those before them go last, so that a few rows which break their relation stick out along thin axes only. A
-    heavy column's far rows do not follow its bulk's correlations, so it keeps its own axis unless it adds little.
+    Thin directions keep their proportions, and thick ones get the square root of theirs.
     """
-    is_thin = root.diagonal() < np.where(is_heavy, np.linalg.norm(root, axis=1) / 2, deviations) * _THIN
-    order = np.argsort(is_thin, kind="stable")
-    lengths = np.linalg.norm(root, axis=1)[order, None]
-    directions, values, _ = np.linalg.svd(root[order] / lengths)
+    lengths = np.linalg.norm(root, axis=1)[:, None]
+    directions, values, _ = np.linalg.svd(root / lengths)
     upper = np.linalg.qr((directions * (values * (2 / (1 + values**2)) ** 0.25)).T)[1]
     np.fill_diagonal(upper, np.copysign(np.maximum(np.abs(upper.diagonal()), _THINNEST), upper.diagonal()))
-    lower = lengths * upper.T * np.sign(upper.diagonal())
-    # A slight dependence on a thin axis is noise, which the few rows that are far along that axis would magnify.
-    slopes = lower / lower.diagonal()[:, None]
-    slight = np.tril(slopes * (np.abs(slopes) < _THIN) * (lower.diagonal() < _THIN * deviations[order]), -1)
-    lower = np.tril(np.linalg.solve((np.eye(len(lower)) + slight).T, lower.T).T)
-    # Clipping shrinks a column that is mostly constant, and its other rows would then seem too far out to be believed.
-    lower *= np.maximum(_THIN * deviations[order] / lengths[:, 0], 1)
-    is_alone = (is_heavy & ~is_thin)[order]
-    if is_alone.any():
-        whitener = np.tril(np.linalg.inv(lower))
-        whitener[is_alone] = np.diag(1 / deviations[order])[is_alone]
-        lower = np.tril(np.linalg.inv(whitener))
-    return order, lower
+    lower: Floats = lengths * upper.T * np.sign(upper.diagonal())
+    return lower
 
 
 def _moments(survey: Survey, axes: Axes, radius: float, share: float, rows: float) -> tuple[Floats, Floats, float]:
     """The mean and covariance of the rows clipped to this radius, and the noise of one entry of the covariance."""
-    answer = survey.ask(ClippedMoments(axes.frame(np.full(len(axes.columns), radius))), share)
+    answer = survey.ask(ClippedMoments(axes.frame(radius)), share)
     unit = radius / MOMENT_GRID
     sums, noise = (answer.values + answer.values.T) * (unit**2 / (2 * rows)), answer.sigma * unit**2 / (2**0.5 * rows)
     # No true entry exceeds radius², whatever the noise says.
-    sums = np.maximum(np.minimum(sums, radius**2), -(radius**2))
+    sums = np.clip(sums, -(radius**2), radius**2)
     mean, mean_noise = sums[-1, :-1] / (unit * MOMENT_LAST), noise / (unit * MOMENT_LAST)
     mean *= max(1 - mean_noise**2 * len(mean) / float(mean @ mean + mean_noise**2), 0)
     return mean, sums[:-1, :-1] - np.outer(mean, mean), noise

@@ -1,4 +1,4 @@
-"""How the search for an ellipsoid asks its questions: on a sample where the table is large, and within its budget."""
+"""How the steering asks its early questions: on a sample where the table is large, and within its budget."""
 
 import math
 import sys
@@ -6,21 +6,22 @@ from dataclasses import dataclass
 
 from privmean.fast.clipped.ledger.interface import Answer, Questions
 from privmean.fast.clipped.ledger.queries import Query, RowCount
-from privmean.fast.clipped.steering.scores import LIKELY
-from privmean.fast.numerics.arrays import Floats
+from privmean.fast.clipped.steering.scores import significant
 
 LARGEST = sys.float_info.max
 MOST_ROUNDS = 12
 """Of any search that goes on until it is satisfied."""
 FEW = 0.02
 """This part of the units is more than a few."""
-COUNT_WEIGHT = 0.6
-"""Beside a row at the edge, for a count that a mean depends on as much as on its sum."""
-HISTOGRAM_SHARE, _COUNT_SHARE = 0.04, 0.01
-# With rows·μ this large, for the histograms and for each unit of d^1.5, more rows hardly improve the ellipsoid.
-_AMPLE_SIGNAL, _AMPLE_PER_MOMENT = 7000, 45
-# A sample of this many cells is quick, so none is smaller. A large table can afford a few times that.
-_QUICK_CELLS, _MOST_SAMPLED_CELLS = 10**6, 2**26
+SMALL_SHARE, ROUND_SHARE, MOST_SHARE = 0.01, 0.08, 0.55
+"""Of what is unspent: for a simple count, for one measurement of the spread, and at most for a whole step."""
+OCTAVES = 32
+"""How many doublings a sum can see beyond its ellipsoid."""
+QUICK_SIZE = 2**20
+"""So many cells are quick to read, and about so many draws of noise quick to make."""
+_MOST_SAMPLED_CELLS = 2**26
+# With rows·μ this large for each column, more rows hardly improve the ellipsoid.
+_AMPLE_SIGNAL = 600
 
 
 @dataclass
@@ -29,18 +30,15 @@ class Survey:
     rows: float
     """About how many units there are, usable or not."""
     noise: float = 0.0
-    portion: float = 1.0
-    """Shares are of this much of what is unspent."""
-    dilution: float = 1.0
-    """How much more the last sum's noise weighs than if all rows were in it together."""
     rate: float = 1.0
-    origins: Floats | None = None
+    cap: int = 1
+    """People weigh the same up to so many groups."""
 
     @classmethod
     def begin(cls, ledger: Questions) -> "Survey":
         if ledger.n is not None:
             return cls(ledger, float(ledger.n))
-        answer = ledger.ask(RowCount(), _COUNT_SHARE * ledger.unspent)
+        answer = ledger.ask(RowCount(), SMALL_SHARE * ledger.unspent)
         return cls(ledger, max(answer.values[0], answer.sigma), answer.sigma)
 
     @property
@@ -48,30 +46,38 @@ class Survey:
         return len(self.ledger.reading.lows)
 
     @property
+    def has_groups(self) -> bool:
+        return self.ledger.reading.groups > 0
+
+    @property
+    def groups(self) -> int:
+        return max(self.ledger.reading.groups, 1)
+
+    @property
     def mu(self) -> float:
         """What a share of 1 is worth, for counts of all the rows."""
-        return self.ledger.mu * self.rate * math.sqrt(self.portion * self.ledger.unspent)
+        return self.ledger.mu * self.rate * math.sqrt(self.ledger.unspent)
 
     @property
     def last_noise(self) -> float:
-        """The noise of a last sum that gets all that is unspent, in rows at the ellipsoid's edge."""
-        return self.dilution * (1 + self.ledger.replace) / (self.ledger.mu * math.sqrt(self.ledger.unspent))
+        """The noise, in rows, of one band of a last sum that gets all that is unspent."""
+        return math.sqrt((1 + self.ledger.replace) * self.cap / self.ledger.unspent) / self.ledger.mu
 
     def thin(self, usable: float) -> None:
         """Go on with a sample, where one of at most half the rows holds enough of so many usable ones."""
-        needed = (_AMPLE_SIGNAL + _AMPLE_PER_MOMENT * self.d**1.5) / (self.ledger.mu * usable)
+        needed = _AMPLE_SIGNAL * self.d / (self.ledger.mu * usable)
         cells = self.d * self.rows
-        quick = min(max(cells / 8, _QUICK_CELLS), 3 * _QUICK_CELLS)
-        rate = min(max(needed, quick / cells), _MOST_SAMPLED_CELLS / cells)
+        rate = min(max(needed, QUICK_SIZE / cells), _MOST_SAMPLED_CELLS / cells)
         # A sample that memory keeps far too small would hide the rows altogether.
         self.rate = self.ledger.draw_sample(rate if rate <= 0.5 and needed < 2 * self.d * rate else 1.0)
 
     def dropped(self, usable: float, noise: float) -> float:
-        """The part of the units that are not usable, or 0 unless that is clearly many."""
+        """The part of the units that are not usable, or 0 unless that is clearly more than a few."""
         dropped = self.rows - max(usable, 0)
-        return dropped / self.rows if dropped > max(LIKELY * math.hypot(noise, self.noise), self.rows / 20) else 0.0
+        is_clear = dropped > self.rows * FEW + significant(1) * math.hypot(noise, self.noise)
+        return dropped / self.rows if is_clear else 0.0
 
     def ask(self, query: Query, share: float, everywhere: bool = False) -> Answer:
-        """The answer, scaled up to all the rows."""
-        answer = self.ledger.ask(query, share * self.portion * self.ledger.unspent, not everywhere, self.origins)
+        """Spend this share of what is left. The answer is scaled up to all the rows."""
+        answer = self.ledger.ask(query, share * self.ledger.unspent, not everywhere)
         return answer if everywhere else Answer(answer.values / self.rate, answer.sigma / self.rate)

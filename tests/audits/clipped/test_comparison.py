@@ -57,7 +57,7 @@ def test_a_short_table_gets_a_stated_plan():
 
 
 def _moved(outcome):
-    return replace(outcome, mean=outcome.mean + outcome.noise)
+    return replace(outcome, mean=outcome.mean + 100 * outcome.noise)
 
 
 @pytest.mark.parametrize(
@@ -65,16 +65,15 @@ def _moved(outcome):
     [
         ("plan", arguments, "grant_of", lambda grant: replace(grant, mu=grant.mu * 1.0001)),
         ("plan", arguments, "grant_of", lambda grant: replace(grant, mu=grant.mu * 0.99)),
-        ("plan", queries.NormCounts, "squared_distance", lambda squared: squared - 1),
+        ("plan", queries.BandSums, "squared_distance", lambda squared: squared - 1),
         ("plan", account.Account, "charge", lambda entry: replace(entry, multiplier=entry.multiplier + 1)),
         ("plan", account.Account, "_draw", lambda noise: noise - noise // 1000),
         ("pruned rows", call, "as_table", lambda rows: rows.head(rows.n - 1)),
         ("decisions", queries.CellCounts, "total", lambda counts: np.roll(counts, 1)),
-        ("decisions", queries.TailCounts, "total", lambda counts: counts + counts // 1000),
         ("decisions", account.Account, "noisy", lambda answer: replace(answer, values=answer.values + 1e-9)),
         ("covariance", queries.ClippedMoments, "total", lambda sums: sums + 1),
-        ("output", queries.ClippedSum, "total", lambda sums: sums + 1),
-        ("output", call, "estimate_mean", _moved),
+        ("output", queries.BandSums, "total", lambda sums: sums + 1),
+        ("output", call, "estimate_means", _moved),
     ],
 )
 def test_a_fault_is_named_by_its_stage(stage, owner, name, change, monkeypatch):
@@ -86,13 +85,14 @@ def test_a_fault_is_named_by_its_stage(stage, owner, name, change, monkeypatch):
 @pytest.mark.parametrize("ar", [FLOAT64, Multiprecision(50)], ids=["float64", "mpmath"])
 @pytest.mark.parametrize(("error", "is_near_tie"), [(2.0**-50, True), (2.0**-44, False)])
 def test_a_row_on_an_edge_is_judged_by_mpmath(ar, error, is_near_tie, monkeypatch):
-    """The row's image lies just short of 2, where an octave ends, and the fast path's just past it."""
-    x, reading = np.array([[0.5], [4 - 2 * error]]), Reading(np.array([-np.inf]), np.array([np.inf]))
-    query = queries.TailCounts(queries.Frame(np.arange(1), np.zeros(1), np.ones(1), np.eye(0)))
-    honest, gain = queries.TailCounts.total, 1 + error
+    """The row's offset lies just short of 1, and the fast path's just past it, where it is set aside."""
+    x, reading = np.array([[0.5], [2 - error]]), Reading(np.array([-np.inf]), np.array([np.inf]))
+    frame = queries.Frame(np.arange(1), np.zeros((1, 1)), np.ones(1), np.eye(1))
+    query = queries.BandSums(frame, (1,), np.ones((1, 1, 2, 2)), 4, 1)
+    honest, gain = queries.BandSums.total, 1 + error
     monkeypatch.setattr(
-        queries.TailCounts, "total", lambda query, rows: honest(query, replace(rows, values=frozen(rows.values * gain)))
+        queries.BandSums, "total", lambda query, rows: honest(query, replace(rows, values=frozen(rows.values * gain)))
     )
-    total = reference_total(Question(query, None, None), x, reading, ar)
+    total = reference_total(Question(query, None), x, reading, ar)
     assert total.near_ties == is_near_tie
     assert np.array_equal(total.values, query.total(reading.rows(x))) == is_near_tie

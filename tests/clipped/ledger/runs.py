@@ -10,6 +10,7 @@ from privmean.fast.clipped import call
 from privmean.fast.clipped.ledger import ledger as ledger_module
 from privmean.fast.clipped.ledger.account import Account
 from privmean.fast.clipped.ledger.ledger import Ledger
+from privmean.fast.clipped.ledger.plain import plain_copy
 from privmean.fast.clipped.ledger.rows import sampled
 
 
@@ -57,9 +58,9 @@ def recorded(estimator, x, **options):
             run.steps.append(Step((rate,), super().draw_sample(rate), self.unspent))
             return run.steps[-1].result
 
-        def ask(self, query, share, sample=False, origins=None):
-            answer = super().ask(query, share, sample, origins)
-            arguments, result = copy.deepcopy([(query, share, sample, origins), answer])
+        def ask(self, query, share, sample=False):
+            answer = super().ask(query, share, sample)
+            arguments, result = (plain_copy(query), share, sample), copy.deepcopy(answer)
             run.steps.append(Step(arguments, result, self.unspent, draws[-1], coins[0]))
             return answer
 
@@ -85,8 +86,8 @@ class Playback:
     def draw_sample(self, rate):
         return self._next(rate)
 
-    def ask(self, query, share, sample=False, origins=None):
-        return self._next(query, share, sample, origins)
+    def ask(self, query, share, sample=False):
+        return self._next(plain_copy(query), share, sample)
 
     def _next(self, *arguments):
         step = self.left.pop(0)

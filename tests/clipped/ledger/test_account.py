@@ -19,9 +19,18 @@ from privmean.fast.clipped.ledger.queries import SUM_GRID, RowCount
 from privmean.fast.clipped.ledger.rows import sampled
 from privmean.fast.noise.stream import Stream, open_stream
 from privmean.fast.tables.local import LocalTable
-from privmean.reference.ledger import gaussian_step
 from privmean.reference.ledger_accountant import composed_mu
-from tests.clipped.ledger.twins import Silent, local, plain_frame, queries_on, silent_ledger, unbounded
+from privmean.reference.queries import gaussian_step
+from tests.clipped.ledger.twins import (
+    Silent,
+    band_sums,
+    fast_total,
+    local,
+    plain_frame,
+    queries_on,
+    silent_ledger,
+    unbounded,
+)
 
 # A right law fails at this level on one seed in a million.
 LEVEL = 1e-6
@@ -92,33 +101,31 @@ def test_an_answer_is_a_function_of_the_noisy_integer_alone(total, noise, multip
 def test_the_ledger_charges_the_sensitivity_of_its_relation(replaces):
     reading = unbounded(2, groups=1)
     ledger, account = silent_ledger(local(np.zeros((3, 4))), reading, replaces)
-    for query in queries_on(plain_frame(2), reading):
+    for query in queries_on(plain_frame(2)):
         sensitivity = query.squared_distance() if replaces else query.squared_length()
         assert ledger.ask(query, 1 / 16).sigma == pytest.approx(8 * math.sqrt(sensitivity), rel=1e-6)
-    assert ledger.unspent == account.unspent == 7 / 16
+    assert ledger.unspent == account.unspent == 9 / 16
 
 
-def test_only_the_group_sums_read_all_the_parts():
+def test_only_the_band_sums_read_all_the_parts():
     parts, reading = np.array([[0.5, k, 4] for k in range(4)]), unbounded(1, groups=4)
     ledger, _ = silent_ledger(local(parts[:1]), reading, parts=local(parts))
-    alone, _ = silent_ledger(local(parts[:1]), reading)
-    *others, sums = queries_on(plain_frame(1), reading)
-    for query in others:
-        assert_array_equal(ledger.ask(query, 0.1).values, alone.ask(query, 0.1).values)
-    assert [np.count_nonzero(one.ask(sums, 0.1).values[:, 0]) for one in (ledger, alone)] == [4, 1]
+    for query in queries_on(plain_frame(1, groups=4)):
+        read = parts if isinstance(query, queries.BandSums) else parts[:1]
+        assert_array_equal(ledger.ask(query, 0.1).values, fast_total(query, read, reading))
 
 
 def test_a_repeated_query_gets_fresh_noise():
     ledger = Ledger(Account(0.5, open_stream(0)), local(np.zeros((8, 1))), unbounded(1), replace=True, n=8)
-    first, second = (ledger.ask(queries.NormCounts(plain_frame(1)), 0.125) for _ in range(2))
+    first, second = (ledger.ask(band_sums(plain_frame(1)), 0.125) for _ in range(2))
     assert (first.values != second.values).all()
 
 
 def test_a_sum_stays_exact_over_a_long_block():
-    x, query = np.tile([[3.0], [0.1], [np.inf]], (10**5, 1)), queries.ClippedSum(plain_frame(1), 2 * SUM_GRID - 1)
-    ledger, _ = silent_ledger(local(x), unbounded(1))
-    expected = [10**5 * (SUM_GRID + round(0.1 * SUM_GRID)), 2 * 10**5 * query.last]
-    assert ledger.ask(query, 1).values.tolist() == expected
+    x, reading = np.array([[3.0], [0.1], [np.inf]]), unbounded(1)
+    ledger, _ = silent_ledger(local(np.tile(x, (10**5, 1))), reading)
+    for query in queries_on(plain_frame(1)):
+        assert_array_equal(ledger.ask(query, 0.1).values, 10**5 * fast_total(query, x, reading))
 
 
 class Repeated(LocalTable):
@@ -133,12 +140,10 @@ class Repeated(LocalTable):
 
 @pytest.mark.parametrize("n", [2**35, 2**36, 2**37, 2**60])
 def test_no_total_overflows_however_many_rows_there_are(n):
-    table = Repeated(lambda start, stop: np.array([[-1.0]]), n, 1)
+    table = Repeated(lambda start, stop: np.array([[-2.0]]), n, 1)
     ledger = Ledger(Account(plan.LEAST_MU, open_stream(0)), table, unbounded(1), replace=True, n=n)
-    answer = ledger.ask(queries.ClippedSum(plain_frame(1), 2 * SUM_GRID - 1), 0)
-    assert_allclose(
-        answer.values, [-float(n * SUM_GRID), float(n * (2 * SUM_GRID - 1))], rtol=1e-15, atol=7 * answer.sigma
-    )
+    answer = ledger.ask(band_sums(plain_frame(1), cell=2 * SUM_GRID, is_signed=True), 0.25)
+    assert_allclose(answer.values[0, [0, -1]], [-float(n * SUM_GRID), 2.0 * n * SUM_GRID], atol=7 * answer.sigma)
     assert ledger.ask(RowCount(), 0.5).values[0] == pytest.approx(n, abs=1e6)
 
 
@@ -146,8 +151,8 @@ def sample_of(n, rate, seed, rows_per_block=None):
     """The exact rate, and whether each of n rows is in the sample."""
     x = np.column_stack([np.zeros(n), np.arange(n), np.ones(n)])
     ledger, _ = silent_ledger(local(x, rows_per_block), unbounded(1, groups=n), seed=seed)
-    rate, query = ledger.draw_sample(rate), queries.GroupSums(plain_frame(1), np.ones((n, 1)), 1, 1.0, keep=False)
-    is_in = ledger.ask(query, 0.1, sample=True).values[:, 1] / SUM_GRID
+    rate, query = ledger.draw_sample(rate), band_sums(plain_frame(1, groups=n), bands=3)
+    is_in = ledger.ask(query, 0.1, sample=True).values[:, -2] / SUM_GRID
     assert ledger.ask(RowCount(), 0.1, sample=True).values[0] == is_in.sum()
     assert ledger.ask(RowCount(), 0.1).values[0] == n
     return rate, is_in

@@ -4,17 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from privmean.fast.clipped.ledger import queries
+from privmean.fast.clipped.ledger import kernels, queries
 from privmean.fast.clipped.ledger.images import BAND, TILE
 from privmean.fast.clipped.ledger.queries import SUM_GRID, CellCounts, Frame, Window
 from privmean.fast.clipped.ledger.rows import Reading
-from privmean.reference import ledger as reference
+from privmean.reference import queries as reference
 from privmean.reference.arithmetic import Multiprecision
 from tests.clipped.ledger.twins import (
     COLUMNS,
     agreed_total,
+    band_sums,
     fast_total,
     in_groups,
     local,
@@ -23,7 +26,6 @@ from tests.clipped.ledger.twins import (
     random_frame,
     silent_ledger,
     table_of,
-    twin,
     unbounded,
 )
 
@@ -40,7 +42,7 @@ def places(total):
 @pytest.mark.parametrize("n", [0, 1, TILE - 1, TILE, TILE + 1])
 def test_every_query_agrees_around_the_size_of_a_tile(n, keep):
     x, reading = in_groups(table_of(["gaps", "heavy", "gaps"], n)), unbounded(3, keep, groups=3)
-    for query in queries_on(random_frame(3, 3, 2), reading):
+    for query in queries_on(random_frame(3, 3, 2)):
         agreed_total(query, x, reading)
 
 
@@ -49,8 +51,8 @@ def test_every_query_agrees_around_the_size_of_a_tile(n, keep):
 )
 def test_every_query_agrees_around_the_size_of_a_band(w, mixed):
     x, reading = in_groups(table_of(["gaps", *["normal"] * w], 20)), unbounded(w + 1, groups=3)
-    for query in queries_on(random_frame(w + 1, w, mixed), reading):
-        assert agreed_total(query, x, reading).any() or isinstance(query, queries.TailCounts)
+    for query in queries_on(random_frame(w + 1, w, mixed)):
+        assert agreed_total(query, x, reading).any()
 
 
 @pytest.mark.parametrize("keep", [False, True])
@@ -58,26 +60,25 @@ def test_every_query_agrees_around_the_size_of_a_band(w, mixed):
 def test_every_query_agrees_with_mpmath_on_hostile_columns_with_bounds(keep, groups):
     x, d = table_of(COLUMNS, 16), len(COLUMNS)
     reading = Reading(np.resize([-0.5, -np.inf, -np.inf], d), np.resize([np.inf, 0.7, np.inf, 2e9], d), keep, groups)
-    frame = random_frame(d, d, 0)
+    frame = random_frame(d, d, 0, groups)
     scales = np.array([{"tiny": 1e100, "subnormal": 1e161}.get(kind, 1) for kind in COLUMNS])[frame.columns]
-    frame = replace(frame, centre=np.nan_to_num(x[0, frame.columns], posinf=0, neginf=0), roots=frame.roots * scales)
-    x, origins = (in_groups(x), np.linspace(-1, 1, 3 * d).reshape(3, d)) if groups else (x, None)
-    for query in queries_on(replace(frame, lower=np.array([[1.5, 9], [0.3, -2]])), reading):
-        agreed_total(query, x, reading, origins, Multiprecision(40))
+    centres = np.nan_to_num(x[: max(groups, 1), frame.columns], posinf=0, neginf=0)
+    frame = Frame(frame.columns, centres, frame.roots * scales, np.array([[1.5, 9], [0.3, -2]]))
+    for query in queries_on(frame):
+        agreed_total(query, in_groups(x) if groups else x, reading, Multiprecision(40))
 
 
-@pytest.mark.parametrize("ends", [(-np.inf, 0.25), (-0.25, np.inf), (-np.inf, np.inf)])
+@pytest.mark.parametrize("ends", [(-np.inf, 0.75), (-0.25, np.inf), (-np.inf, np.inf)])
 def test_one_bound_is_enough_to_pull_cells_in_and_none_revives_an_infinite_cell(ends):
-    x, reading = column(-0.5, 0.75, np.inf, -np.inf, np.nan), Reading(*np.array(ends)[:, None])
-    total = agreed_total(queries.ClippedSum(plain_frame(1), 1), x, reading)
-    assert total.tolist() == [SUM_GRID * np.clip([-0.5, 0.75], *ends).sum(), 2]
+    x, reading = column(-0.5, 1.75, np.inf, -np.inf, np.nan), Reading(*np.array(ends)[:, None])
+    total = agreed_total(band_sums(plain_frame(1), count=1, is_signed=True), x, reading)
+    assert places(total) == {0: SUM_GRID * np.clip([-0.5, 1.75], *ends).sum() / 2, 16: 2}
 
 
-def test_a_row_counts_as_missing_where_its_origin_is_missing_or_too_far():
-    x = np.array([[0.5, 0, 1], [0.5, 1, 1], [1e308, 2, 1]])
-    query = queries.GroupSums(plain_frame(1), np.ones((3, 1)), 1, 1.0, keep=False)
-    total = agreed_total(query, x, unbounded(1, groups=3), column(0.25, np.nan, -1e308))
-    assert total.tolist() == [[SUM_GRID / 4, SUM_GRID, 0], [0] * 3, [0] * 3]
+def test_a_row_is_measured_from_its_groups_centre_and_stands_at_one_that_is_missing():
+    frame, x = replace(plain_frame(1), centres=column(0.25, np.nan, 1.5)), [[0.5, group, 1] for group in range(3)]
+    total = agreed_total(band_sums(frame, is_signed=True), x, unbounded(1, groups=3))
+    assert_array_equal(total[:, [0, -2]] / SUM_GRID, [[0.125, 1], [0, 1], [-0.5, 1]])
 
 
 @pytest.mark.parametrize("rows_per_block", [1, 17, TILE - 1, TILE, TILE + 1])
@@ -85,7 +86,7 @@ def test_an_answer_does_not_depend_on_the_blocks(rows_per_block):
     x = in_groups(table_of(["heavy", "gaps"], min(2 * TILE, 3 * rows_per_block) + 3))
     reading = unbounded(2, keep=True, groups=3)
     ledger, _ = silent_ledger(local(x, rows_per_block), reading)
-    for query in queries_on(random_frame(2, 2, 2), reading):
+    for query in queries_on(random_frame(2, 2, 2)):
         assert_array_equal(ledger.ask(query, 0.1).values, fast_total(query, x, reading))
 
 
@@ -102,45 +103,91 @@ def test_a_cells_last_bit_counts_and_a_window_has_a_cell_at_each_end():
     assert counts.tolist() == [3, 0, 1, 0, 1, 1, 1, 1, 1, 0, 1, 0, 4, 14]
 
 
-def test_an_entry_on_the_edge_of_an_octave_counts_below_it():
-    edges = np.array([1, 2, 2.0**63, 2.0**64])
-    x = column(edges, np.nextafter(edges, np.inf), -3, 1e300)
-    counts = agreed_total(queries.TailCounts(plain_frame(1)), x, unbounded(1))
-    assert places(counts) == {0: 2048, 1: 1024, 62: 1024, 63: 4096, 64 + 1: 1024}
+def weights_of(query, x):
+    """By power, entry, side and band, for a table without groups."""
+    line = agreed_total(query, x, unbounded(len(x[0])))[0]
+    return line[: query.gains.size * query.bands].reshape(*query.gains.shape[1:], -1)
 
 
-def test_the_tails_weigh_further_entries_more_up_to_the_eighth_octave():
-    x = [[3, -5, 0], [200, 100, 1e9]]
-    counts = agreed_total(queries.TailCounts(plain_frame(3)), x, unbounded(3))
-    weights = [int(1024 * a / np.linalg.norm(row)) for row in ([4, 9], [64, 49, 64]) for a in row]
-    assert places(counts) == dict(zip([1, 128 + 64 + 2, 7, 128 + 6, 256 + 29], weights, strict=True))
+@pytest.mark.parametrize(
+    ("size", "weights", "is_apart"),
+    [
+        (SUM_GRID, {0: SUM_GRID}, False),
+        (SUM_GRID + 4, {0: SUM_GRID}, False),
+        (SUM_GRID + 5, {0: SUM_GRID - 1, 1: 3}, False),
+        (2 * SUM_GRID - 1, {0: SUM_GRID - SUM_GRID // 5, 1: 3 * (SUM_GRID // 5)}, False),
+        (2 * SUM_GRID, {1: SUM_GRID}, True),
+        (4 * SUM_GRID - 1, {1: SUM_GRID - SUM_GRID // 5, 2: 3 * (SUM_GRID // 5)}, True),
+        (4 * SUM_GRID, {3: SUM_GRID}, True),
+        (1e300, {3: SUM_GRID}, True),
+    ],
+)
+def test_a_cell_on_the_edge_of_a_band(size, weights, is_apart):
+    query = band_sums(plain_frame(1), bands=4, count=7, is_signed=True)
+    assert places(agreed_total(query, [[2 * size / SUM_GRID]], unbounded(1))) == weights | {8 + is_apart: 7}
 
 
-def test_a_length_on_an_edge_counts_above_it():
-    edges = 2.0 ** np.arange(-4, 7)[:, None, None] * np.array([[1, 0, 0], [1, 0.5, 0.5], [1, 1, 0], [1, 1, 1]])
-    on, query = edges.reshape(-1, 3), queries.NormCounts(plain_frame(3))
-    assert agreed_total(query, on, unbounded(3)).tolist() == [5, *[1] * 30, 9]
-    assert agreed_total(query, on * (1 - 2.0**-50), unbounded(3)).tolist() == [6, *[1] * 30, 8]
-    assert places(agreed_total(query, [[0] * 3, [1e300] * 3, [np.nan] * 3], unbounded(3))) == {0: 1, 31: 1}
+@given(st.lists(st.floats(-4, 4) | st.floats(-1e12, 1e12), min_size=1, max_size=9), st.sampled_from([(1,), (1, 2)]))
+def test_the_bands_add_back_to_the_row_however_far_out_it_lies(row, powers):
+    """Only the step is rounded, which costs under 5 parts in the level."""
+    weights, image = weights_of(band_sums(plain_frame(len(row)), powers, bands=100), [row]), np.array(row) / 2
+    sizes = np.array([np.maximum(np.outer(image, [1, -1]), 0) ** power for power in powers]) * SUM_GRID
+    least_level = SUM_GRID / np.sqrt(len(powers) * len(row)) - 1
+    assert (np.abs(weights @ 2.0 ** np.arange(100) - sizes) <= 0.5 + 5 * sizes / least_level).all()
+
+
+def test_the_bands_add_back_to_the_exact_sum_of_a_heavy_tailed_table():
+    x = table_of(["heavy", "normal", "heavy"], 2 * TILE + 1)
+    sums = weights_of(band_sums(plain_frame(3, mixed=2), bands=30), x)[0] @ 2.0 ** np.arange(30) @ [1, -1]
+    assert sums[3:].all()
+    error = 2 * (sums[:3] + np.append(sums[3:], 0)) / SUM_GRID - x.sum(axis=0)
+    assert (np.abs(error) < 10 * np.abs(x).sum(axis=0) / SUM_GRID).all()
+
+
+@given(
+    st.lists(st.integers(0, 40) | st.integers(0, 2**27), min_size=1, max_size=9), st.integers(0, 30) | st.just(2**26)
+)
+def test_the_level_is_the_largest_at_which_the_row_is_short_enough(sizes, grid):
+    level = reference.level_of(sizes, grid)
+    squares = [sum(min(size, cut) ** 2 for size in sizes) for cut in (level, level + 1)]
+    assert squares[0] <= grid**2
+    assert level == grid or squares[1] > grid**2
+    if sum(size**2 for size in sizes) > grid**2:
+        assert kernels._level(np.minimum(sizes, grid + 1), grid) == level
+
+
+def test_a_far_cell_leaves_the_rows_small_cells_in_band_0():
+    weights = weights_of(band_sums(plain_frame(2)), [[-1e30, 1.2]])
+    assert places(weights) == {15: int(0.8 * SUM_GRID), 16: round(0.6 * SUM_GRID)}
+
+
+@pytest.mark.parametrize(("cell", "entries"), [(2, [0, 1, 2]), (np.nextafter(2, 3), [2, 3, 4]), (-3, [2, 3, 4])])
+def test_a_row_is_set_aside_only_for_a_mixed_cell_beyond_the_limit(cell, entries):
+    weights = weights_of(band_sums(plain_frame(3, mixed=2)), [[0.5, cell, 99]])
+    assert np.flatnonzero(weights.any(axis=(0, 2, 3))).tolist() == entries
 
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_huge_offset_counts_as_2_to_the_100(sign):
-    frame = Frame(np.arange(1), np.array([-sign * 1.7e308]), np.ones(1), np.array([[2.0**-101]]))
-    total = agreed_total(queries.ClippedMoments(frame), column(sign * 1.7e308), unbounded(1))
-    assert_array_equal(total, 2**24 * np.array([[1, sign], [sign, 1]]))
+    frame = replace(plain_frame(1), centres=column(-sign * 1.7e308))
+    total = agreed_total(band_sums(frame, gain=2.0**-101, is_signed=True), column(sign * 1.7e308), unbounded(1))
+    assert total[0, 0] == sign * SUM_GRID / 2
 
 
 def test_a_factor_that_is_not_a_number_counts_as_0_and_a_huge_one_as_2_to_the_900():
     lower = np.array([[np.nan, 0, 0], [0, np.inf, 0], [0, 0, -1e300]])
-    query = queries.ClippedSum(replace(plain_frame(3), lower=lower), 1)
-    total = agreed_total(query, [[1, 2.0**-902, 2.0**-903]], unbounded(3))
-    assert total.tolist() == [0, SUM_GRID / 2, -SUM_GRID / 4, 1]
+    weights = weights_of(band_sums(replace(plain_frame(3), lower=lower)), [[1, 2.0**-900, 2.0**-901]])
+    assert places(weights) == {16: SUM_GRID / 2, 40: SUM_GRID / 4}
 
 
-def test_one_far_cell_does_not_cost_a_row_its_others():
-    total = agreed_total(queries.ClippedSum(plain_frame(2), 0), [[-1e30, 0.75]], unbounded(2))
-    assert total.tolist() == [round(-0.8 * SUM_GRID), round(0.6 * SUM_GRID), 0]
+@pytest.mark.parametrize(("gain", "weights"), [(np.nan, {}), (-1, {0: SUM_GRID / 2}), (np.inf, {7: SUM_GRID})])
+def test_any_float_may_be_a_gain(gain, weights):
+    assert places(weights_of(band_sums(plain_frame(2), gain=gain), [[1, 0]])) == weights
+
+
+def test_one_far_cell_does_not_cost_a_row_its_other_moments():
+    total = agreed_total(queries.ClippedMoments(plain_frame(2)), [[-1e30, 1.5]], unbounded(2))
+    assert (total[-1] / 2**11).tolist() == [round(-0.8 * 2**13), round(0.6 * 2**13), 2**11]
 
 
 def test_parts_are_counted_by_half_octaves():
@@ -149,38 +196,30 @@ def test_parts_are_counted_by_half_octaves():
     assert places(counts) == {0: 1, 2: 1, 4: 2, 5: 1, 6: 1, 20: 1, 21: 2}
 
 
-@pytest.mark.parametrize(("cap", "parts", "grid"), [(0, 1, 2**26), (4, 1, 2**25), (4, 1024, 2**21), (4, 1025, 0)])
-def test_a_part_is_on_the_grid_of_its_unit_and_one_on_the_edge_is_outside(cap, parts, grid):
-    x = [[0.5, 0, parts], [-1, 1, parts]]
-    query = queries.GroupSums(plain_frame(1), np.ones((2, 1)), cap, 0.5, keep=True)
-    total = agreed_total(query, x, unbounded(1, keep=True, groups=2))
-    assert_array_equal(total, grid * np.array([[0.5, 0.5, 0, 0.5], [-1, 0, 0.5, 0.5]]))
+@pytest.mark.parametrize(
+    ("cap", "parts", "grid"), [(1, 1, 2**26), (4, 1, 2**25), (4, 5, 30011996), (4, 2**12, 2**20), (1, 2**52 + 2, 0)]
+)
+def test_a_part_is_on_the_grid_of_its_unit(cap, parts, grid):
+    query = band_sums(plain_frame(1, groups=2), count=SUM_GRID // 2, cell=2 * SUM_GRID, cap=cap, is_signed=True)
+    total = agreed_total(query, [[1, 0, parts], [-4, 1, parts]], unbounded(1, groups=2))
+    assert_array_equal(total[:, [0, 9, -3, -2, -1]], grid * np.array([[0.5, 0, 0.5, 0, 2], [0, 1, 0, 0.5, 2]]))
 
 
 def test_a_row_of_an_unknown_group_is_missing_even_where_there_is_one_group():
-    x = [[0.5, group, 1] for group in (-1, 0, 1, np.nan)]
-    assert agreed_total(queries.ClippedSum(plain_frame(1), 1), x, unbounded(1, groups=1)).tolist() == [SUM_GRID / 2, 1]
+    x = [[1, group, 1] for group in (-1, 0, 1, np.nan, np.inf)]
+    total = agreed_total(band_sums(plain_frame(1), count=1), x, unbounded(1, groups=1))
+    assert places(total) == {0: SUM_GRID / 2, 16: 1}
 
 
-def test_by_default_the_references_row_is_a_whole_unit_and_its_cells_are_not_counted():
-    (row,), frame = (
-        reference.rows_of(np.ones((1, 1)), [0], [2], keep=False),
-        twin(queries.NormCounts(plain_frame(1))).frame,
-    )
-    assert vars(row) == vars(reference.Row(np.ones(1), is_usable=True))
-    assert reference.ClippedSum(frame, 7).of_row(row).tolist() == [SUM_GRID, 7]
+def test_an_infinite_cell_is_missing_in_a_row_that_is_kept():
+    query = band_sums(plain_frame(2), count=1, cell=3)
+    total = agreed_total(query, [[np.inf, 0.5], [2, -np.inf], [1, np.nan], [np.nan] * 2], unbounded(2, keep=True))
+    assert places(total) == {0: 1.5 * SUM_GRID, 16: SUM_GRID / 4, 32: 3, 34: 6, 35: 3}
 
 
-@pytest.mark.parametrize("groups", [0, 1])
-def test_an_infinite_cell_is_missing_in_a_row_that_is_kept(groups):
-    """In a group it comes from an overflow."""
-    x, origins = ([[1e308, 0.5, 0, 1]], np.array([[-1e308, 0]])) if groups else ([[np.inf, 0.5], [2, -np.inf]], None)
-    reading = unbounded(2, keep=True, groups=groups)
-    for query in queries_on(plain_frame(2), reading):
-        assert agreed_total(query, x, reading, origins).any() or isinstance(query, queries.TailCounts)
-
-
-def test_a_whole_tile_may_lie_in_the_tails():
-    assert places(agreed_total(queries.TailCounts(plain_frame(1)), np.full((TILE, 1), 2), unbounded(1))) == {
-        0: TILE << 10
-    }
+@pytest.mark.parametrize("far", [[], [0], [TILE - 1], [TILE], range(TILE), range(2 * TILE + 1)], ids=len)
+def test_any_rows_of_a_tile_may_be_set_aside(far):
+    x = np.random.default_rng(0).uniform(-2, 2, (2 * TILE + 1, 2))
+    x[list(far), 1] = 5
+    weights = weights_of(band_sums(plain_frame(2, mixed=2), bands=3), x)
+    assert (weights[0, 3, 0, -1] > 0) == bool(far)

@@ -19,8 +19,8 @@ from privmean.fast.clipped.steering.survey import Survey
 from privmean.fast.noise.stream import Stream
 from privmean.reference import units as reference_units
 from privmean.reference.arithmetic import FLOAT64, Multiprecision
-from privmean.reference.ledger import SCALE, gaussian_step
 from privmean.reference.ledger_accountant import composed_mu
+from privmean.reference.queries import SCALE, gaussian_step
 from tests.clipped.ledger.runs import Playback, recorded
 from tests.clipped.ledger.twins import COLUMNS, fast_total, local, reference_total, table_of, twin
 
@@ -54,8 +54,8 @@ def run_of(name):
 
 
 def rows_asked(run, step):
-    query, _, sample, _ = step.arguments
-    if isinstance(query, queries.GroupSums):
+    query, _, sample = step.arguments
+    if isinstance(query, queries.BandSums) and run.parts is not None:
         return run.parts
     if not (sample and step.coins):
         return run.units
@@ -63,15 +63,15 @@ def rows_asked(run, step):
     return run.units[np.frombuffer(Stream(key).take_bytes(4 * len(run.units)), "<u4") < threshold]
 
 
-def checked_total(query, rows, reading, origins, ar):
+def checked_total(query, rows, reading, ar):
     """The reference's total, or else the fast one if each row that differs is within a rounding error of an edge."""
-    expected, found = reference_total(query, rows, reading, origins, ar), fast_total(query, rows, reading, origins)
+    expected, found = reference_total(query, rows, reading, ar), fast_total(query, rows, reading)
     if (expected == found).all():
         return expected
     nudged = [replace(query, frame=replace(query.frame, roots=query.frame.roots * (1 + e))) for e in (0, -1e-13, 1e-13)]
-    vectors = [fast_total(query, [row], reading, origins) for row in rows]
+    vectors = [fast_total(query, [row], reading) for row in rows]
     for row, vector in zip(rows, vectors, strict=True):
-        near = [reference_total(one, [row], reading, origins, ar) for one in nudged]
+        near = [reference_total(one, [row], reading, ar) for one in nudged]
         assert ((np.min(near, axis=0) <= vector) & (vector <= np.max(near, axis=0))).all(), (query, row)
     return sum(vectors)
 
@@ -79,8 +79,8 @@ def checked_total(query, rows, reading, origins, ar):
 def assert_replays(run, ar=FLOAT64):
     entries = run.account.entries[len(run.account.entries) - len(run.questions) :]
     for step, entry in zip(run.questions, entries, strict=True):
-        (query, _, _, origins), answer = step.arguments, step.result
-        total = checked_total(query, rows_asked(run, step), run.public["reading"], origins, ar).ravel()
+        (query, _, _), answer = step.arguments, step.result
+        total = checked_total(query, rows_asked(run, step), run.public["reading"], ar).ravel()
         assert entry.squared_sensitivity == twin(query).squared_sensitivity(run.release.neighbours == "replace")
         assert answer.sigma == SCALE / entry.multiplier
         assert_array_equal(np.rint(answer.values.ravel() - step.noise / entry.multiplier), total)
@@ -90,7 +90,7 @@ def assert_replays(run, ar=FLOAT64):
         assert_allclose(answer.values.flat[cells], exact.astype(float), rtol=1e-15, atol=1e-15)
     spent = composed_mu((entry.squared_sensitivity, entry.multiplier) for entry in run.account.entries)
     assert spent <= run.release.mu
-    if isinstance(run.questions[-1].arguments[0], queries.ClippedSum | queries.GroupSums):
+    if isinstance(run.questions[-1].arguments[0], queries.BandSums):
         assert spent > run.release.mu * (1 - 1e-6)
 
 
@@ -105,9 +105,7 @@ def test_a_call_agrees_with_mpmath(name):
 
 
 def test_those_calls_ask_every_kind_of_query():
-    asked = {type(step.arguments[0]).__name__ for name in CALLS for step in run_of(name).questions}
-    kinds = {name for name, kind in vars(queries).items() if isinstance(kind, type) and issubclass(kind, queries.Query)}
-    assert asked == {name for name in kinds if name != "Query" and not name.startswith("_")}
+    assert {type(step.arguments[0]) for name in CALLS for step in run_of(name).questions} == set(queries.QUERIES)
 
 
 @settings(max_examples=settings().max_examples // 2)

@@ -6,12 +6,13 @@ from numpy.testing import assert_array_equal
 from privmean.fast.clipped.ledger import queries
 from privmean.fast.clipped.ledger.account import Account
 from privmean.fast.clipped.ledger.ledger import Ledger
+from privmean.fast.clipped.ledger.plain import plain_copy
 from privmean.fast.clipped.ledger.queries import SUM_GRID, Frame, Window
 from privmean.fast.clipped.ledger.rows import Reading
 from privmean.fast.noise.stream import open_stream
 from privmean.fast.numerics.blocks import frozen
 from privmean.fast.tables.local import LocalTable
-from privmean.reference import ledger as reference
+from privmean.reference import queries as reference
 from privmean.reference.arithmetic import FLOAT64
 
 COLUMNS = {
@@ -38,38 +39,41 @@ def in_groups(x, groups=3, seed=0):
     """With a column of groups, a few of them unknown, and one of numbers of parts."""
     rng = np.random.default_rng(seed)
     positions = rng.choice([*range(groups)] * 4 + [np.nan, -1, groups], len(x))
-    return np.column_stack([x, positions, rng.choice([1, 1, 2, 3, 5, 64, 1024, 1025], len(x))])
+    return np.column_stack([x, positions, rng.choice([1, 1, 2, 3, 5, 64, 1025, 2**40], len(x))])
 
 
 def unbounded(d, keep=False, groups=0):
     return Reading(np.full(d, -np.inf), np.full(d, np.inf), keep, groups)
 
 
-def plain_frame(d):
-    """Its images are the rows themselves."""
-    return Frame(np.arange(d), np.zeros(d), np.full(d, 2.0), np.eye(d) / 2)
+def plain_frame(d, groups=1, mixed=0):
+    """Its images are half the rows. One with `mixed` sets a row aside if one of so many cells is beyond ±2."""
+    return Frame(np.arange(d), np.zeros((max(groups, 1), d)), np.ones(d), np.eye(mixed))
 
 
-def random_frame(d, w, mixed, seed=0):
+def random_frame(d, w, mixed, groups=3, seed=0):
     rng = np.random.default_rng(seed)
-    lower = rng.normal(size=(mixed, mixed))
-    return Frame(rng.permutation(d)[:w], rng.normal(size=w) / 4, rng.uniform(0.5, 1.5, w) / w**0.25, lower)
+    centres, lower = rng.normal(size=(max(groups, 1), w)) / 4, rng.normal(size=(mixed, mixed))
+    return Frame(rng.permutation(d)[:w], centres, rng.uniform(0.5, 1.5, w), lower)
 
 
-def queries_on(frame, reading):
-    """One of each kind that suits this reading."""
-    w, groups = len(frame.columns), reading.groups
-    found = [
+def band_sums(frame, powers=(1,), bands=8, count=SUM_GRID, gain=1.0, **options):
+    gains = np.zeros((len(frame.centres), len(powers), frame.entries, 2)) + gain
+    return queries.BandSums(frame, powers, gains, bands, count, **options)
+
+
+def queries_on(frame):
+    """Each kind, and then the bands with each of their options."""
+    gains = np.linspace(0.3, 4.7, len(frame.centres) * frame.entries * 2).reshape(-1, 1, frame.entries, 2)
+    return [
         queries.RowCount(),
+        queries.PartCounts(),
         queries.CellCounts(tuple(Window(k, 52 - k % 2, 1020 << k % 2, 9) for k in frame.columns.tolist())),
-        queries.TailCounts(frame),
-        queries.NormCounts(frame),
         queries.ClippedMoments(frame),
-        queries.ClippedSum(frame, SUM_GRID // 4),
-        queries.ClippedSum(frame, 2 * SUM_GRID - 1, SUM_GRID // 3),
+        band_sums(frame, (1,), 3, gain=gains),
+        band_sums(frame, (2,), 40, SUM_GRID // 4, gains, cell=2 * SUM_GRID, is_signed=True),
+        band_sums(frame, (1, 2), 7, SUM_GRID // 3, gains, cell=SUM_GRID // 5, cap=2, is_signed=True),
     ]
-    gains = np.linspace(0.3, 1.7, groups * w).reshape(groups, w)
-    return found + [queries.PartCounts(), queries.GroupSums(frame, gains, 2, 0.6, reading.keep)] * bool(groups)
 
 
 def twin(query, ar=FLOAT64):
@@ -82,19 +86,19 @@ def twin(query, ar=FLOAT64):
 
 
 @np.errstate(all="ignore")  # As in a pass.
-def fast_total(query, x, reading, origins=None):
-    return query.total(reading.rows(frozen(np.array(x, dtype=float)), origins))
+def fast_total(query, x, reading):
+    return plain_copy(query).total(reading.rows(frozen(np.array(x, dtype=float))))
 
 
 @np.errstate(all="ignore")
-def reference_total(query, x, reading, origins=None, ar=FLOAT64):
-    rows = reference.rows_of(np.array(x, dtype=float), **vars(reading), origins=origins)
+def reference_total(query, x, reading, ar=FLOAT64):
+    rows = reference.rows_of(np.array(x, dtype=float), **vars(reading))
     return reference.total(twin(query, ar), rows, len(reading.lows))
 
 
-def agreed_total(query, x, reading, origins=None, ar=FLOAT64):
-    total = fast_total(query, x, reading, origins)
-    assert_array_equal(total, reference_total(query, x, reading, origins, ar), type(query).__name__, strict=True)
+def agreed_total(query, x, reading, ar=FLOAT64):
+    total = fast_total(query, x, reading)
+    assert_array_equal(total, reference_total(query, x, reading, ar), type(query).__name__, strict=True)
     return total
 
 
