@@ -1,8 +1,10 @@
 (* What is proved about the ledger, with every definition that it needs. Theorems.v proves each statement, and
-   Examples.v shows that they are not empty. *)
-From Coq Require Import Reals QArith Qround List Bool Permutation.
+   Examples.v shows that they are not empty. Statements 2 to 4 also use Binary64.v, which names the operations on
+   floats, and Queries.v, the model of each query that the tests hold the code to. *)
 From Coquelicot Require Import Coquelicot.
+From Coq Require Import Reals QArith Qround List Bool Permutation.
 From Flocq Require Import Raux.
+From Privmean Require Import Binary64 Queries.
 Import ListNotations.
 Open Scope R_scope.
 
@@ -63,7 +65,8 @@ Definition key_weight (most : nat) (keys : list nat) (key : nat) : Z :=
   let counted := firstn most keys in
   if existsb (Nat.eqb key) counted then Z.sqrt (KEY_WEIGHT ^ 2 / Z.of_nat (length counted)) else 0%Z.
 Definition noisy_key (threshold multiplier total : Z) : random (option Z) := fun f =>
-  if (total =? 0)%Z then f None else noisy (multiplier * total) (fun y => f (if (threshold <? y)%Z then Some y else None)).
+  if (total =? 0)%Z then f None
+  else noisy (multiplier * total) (fun y => f (if (threshold <? y)%Z then Some y else None)).
 
 (** * The steering and the ledger *)
 
@@ -97,7 +100,9 @@ Definition set {A} (values : nat -> A) (call : nat) (value : A) : nat -> A :=
 Definition provided (is_allowed : bool) (chance : R) : R := if is_allowed then chance else 0.
 
 (* The chance that the steering ends in "yes", with μ2 and risk left in the budget. A request that the ledger refuses
-   counts as "no". Refusals depend on no unit, so a steering that goes on after one is one that never made it. *)
+   counts as "no". Refusals depend on no unit, so a steering that goes on after one is one that never made it.
+   The code meets two of these checks without making them: [Open]'s by statement 4, and [is_high_enough] by the choice
+   of its threshold, which tests/clipped/ledger/test_calibration.py certifies. *)
 Fixpoint chance (s : steering) (μ2 risk : R) (accounts : nat -> account) (x : list Unit) (samples : nat -> list Unit) :=
   match s with
   | Stop event => if event then 1 else 0
@@ -136,3 +141,31 @@ Definition ledger_is_private : Prop :=
   forall Unit replace (s : @steering Unit) (x x' : list Unit) (μ risk ε : R),
   asks_only (meets_its_sensitivity replace) s -> neighbours replace x x' -> 0 < μ -> 0 <= risk -> 0 <= ε ->
   chance_of_yes replace s μ risk x <= exp ε * chance_of_yes replace s μ risk x' + gaussian_δ ε μ + exp ε * risk.
+
+(* 2. Each query of Queries.v meets the sensitivity that it declares, however a unit's rows and images are made. *)
+Definition as_query {Unit} (replace : bool) (q : question) (read : Unit -> rows) : query :=
+  {| size := length (vector_of q no_rows);
+     vector := fun u => let v := vector_of q (read u) in fun i => nth i v 0%Z;
+     declared := if replace then squared_distance q else squared_length q |}.
+Definition queries_meet_their_sensitivities : Prop :=
+  forall Unit replace q (read : Unit -> rows), fits q = true -> meets_its_sensitivity replace (as_query replace q read).
+
+(* 3. Their sums are exact. No unit adds more than 2^27 to an entry, so 2^35 units fit an int64, and floats add integers
+   exactly in any order while their sizes come to at most 2^53. *)
+Definition sums_are_exact : Prop :=
+  (forall q unit, fits q = true -> Forall (fun entry => Z.abs entry <= 2 ^ 27)%Z (vector_of q unit)) /\
+  (forall s, (in_integers size_of_term s <= 2 ^ 53)%Z ->
+     finite (in_floats s) = true /\ value (in_floats s) = IZR (in_integers Z.mul s)).
+
+(* 4. Grant.part in plan.py: the parts that a Budget hands out, as computed, add up to at most its μ² and its risk.
+   So [Open] refuses none of them. A Budget keeps the rounded sum of its shares within 1 + 2^-30. A call refuses any
+   share that is nearly as small as 2^-400, and a risk is either 0 or far above that. *)
+Definition rounded_down (share : float) : float := multiply share (scaled (2 ^ 20 - 1) (-20)).
+Definition part_of_μ (μ share : float) : float := multiply μ (root (rounded_down share)).
+Definition part_of_risk (risk share : float) : float := multiply risk (rounded_down share).
+Definition is_ordinary (x : float) : Prop := / 2 ^ 400 <= value x <= 32.
+Definition over (shares : list float) (f : float -> R) : R := fold_right (fun share rest => f share + rest) 0 shares.
+Definition parts_fit_the_budget : Prop :=
+  forall whole shares, is_ordinary whole -> Forall is_ordinary shares -> over shares value <= 1 + / 2 ^ 29 ->
+  over shares (fun share => value (part_of_μ whole share) ^ 2) <= value whole ^ 2 /\
+  over shares (fun share => value (part_of_risk whole share)) <= value whole.

@@ -81,7 +81,8 @@ Definition passes (threshold t : Z) := Φ ((IZR (t - threshold) - / 2) / σ).
 (* A key that only the larger table has shows with the chance that it passes. *)
 Lemma own_key_costs threshold m t : t <> 0%Z ->
   costs 0 (passes threshold (m * t))
-    (noisy_key threshold m (if first_is_larger then t else 0)%Z) (noisy_key threshold m (if first_is_larger then 0 else t)%Z).
+    (noisy_key threshold m (if first_is_larger then t else 0)%Z)
+    (noisy_key threshold m (if first_is_larger then 0 else t)%Z).
 Proof.
   move=> /Z.eqb_neq Counted v r f g Close. rewrite Rplus_0_r.
   have F y : is_chance (f y) by apply Close. have G y : is_chance (g y) by apply Close.
@@ -115,7 +116,8 @@ Proof.
     have : IZR (m * w - threshold) <= IZR (m * heaviest - threshold) by apply IZR_le; nia. nra.
   - apply: costs_weaken (Rle_refl _) Risk => v r f g Close. rewrite /noisy_key.
     set first := if first_is_larger then (w + t)%Z else t. set second := if first_is_larger then t else (w + t)%Z.
-    have [/Z.eqb_neq -> [/Z.eqb_neq -> ->]] : (first <> 0 /\ second <> 0 /\ m ^ 2 * w ^ 2 = (m * first - m * second) ^ 2)%Z.
+    have [/Z.eqb_neq -> [/Z.eqb_neq -> ->]] :
+      (first <> 0 /\ second <> 0 /\ m ^ 2 * w ^ 2 = (m * first - m * second) ^ 2)%Z.
     { rewrite /first /second. case: first_is_larger; lia. }
     exact: noisy_costs.
 Qed.

@@ -1,5 +1,6 @@
 (* The ledger's theorem, by induction on the steering: its two chances are [close] at what is still unspent. *)
-From Coq Require Import Reals QArith Qround Qreals List Bool Permutation FunctionalExtensionality Lra Lia Psatz ssreflect.
+From Coq Require Import Reals QArith Qround Qreals List Bool Permutation FunctionalExtensionality.
+From Coq Require Import Lra Lia Psatz ssreflect.
 From Flocq Require Import Raux.
 From Privmean Require Import Statements lemmas.Normal lemmas.Noise lemmas.Sums lemmas.Closeness.
 Open Scope R_scope.
@@ -143,7 +144,8 @@ Inductive alike : list Unit -> list Unit -> Prop :=
 Lemma totals_alike q x x' : meets_its_sensitivity replace q -> alike x x' -> Unit ->
   (0 <= sum (size q) (fun i => (total (vector q) x i - total (vector q) x' i) ^ 2) <= declared q)%Z.
 Proof.
-  move=> [Length Distance] Alike some. split; first by apply sum_nonneg => i _; exact: Z.pow_even_nonneg (ex_intro _ 1%Z _).
+  move=> [Length Distance] Alike some.
+  split; first by apply sum_nonneg => i _; exact: Z.pow_even_nonneg (ex_intro _ 1%Z _).
   case: Alike => [rest|u rest|u rest|u v rest Replaces];
     [ apply: Z.le_trans (Length some) | apply: Z.le_trans (Length u) | apply: Z.le_trans (Length u)
     | apply: Z.le_trans (Distance Replaces u v) ];
@@ -176,7 +178,8 @@ Qed.
 Lemma query_costs q μ spent x x' : meets_its_sensitivity replace q -> alike x x' -> Unit -> (0 <= spent)%Z ->
   let m := multiplier μ spent (declared q) in
   costs (price μ spent) 0
-    (each (size q) (fun i => noisy (m * total (vector q) x i))) (each (size q) (fun i => noisy (m * total (vector q) x' i))).
+    (each (size q) (fun i => noisy (m * total (vector q) x i)))
+    (each (size q) (fun i => noisy (m * total (vector q) x' i))).
 Proof.
   move=> Meets Alike some Spent m. apply: costs_weaken; first by apply each_costs => i; apply noisy_costs.
   - rewrite real_sum_IZR. apply: Rle_trans (multiplier_is_paid μ _ _ _ Spent (totals_alike q x x' Meets Alike some)).
@@ -193,8 +196,10 @@ Proof.
   move=> Spent m answers. pose w := key_weight most (keys u). apply: costs_weaken.
   - apply (each_costs _ _ _ _ (fun key => IZR (m ^ 2 * w key ^ 2) * / σ ^ 2)
       (fun key => IZR (if w key =? 0 then 0 else 1)%Z * passes threshold (m * KEY_WEIGHT))) => key.
-    have := key_costs first_is_larger threshold m (total (fun u => key_weight most (keys u)) rest key) (w key) KEY_WEIGHT
-      (Z.sqrt_nonneg _) (total_nonneg _ _ _ (fun v => proj1 (key_weight_range most (keys v) key))) (key_weight_range _ _ _).
+    have := key_costs first_is_larger threshold m (total (fun u => key_weight most (keys u)) rest key)
+    (w key) KEY_WEIGHT
+      (Z.sqrt_nonneg _) (total_nonneg _ _ _ (fun v => proj1 (key_weight_range most (keys v) key)))
+      (key_weight_range _ _ _).
     by case: first_is_larger.
   - rewrite real_sum_IZR sum_scale. apply multiplier_is_paid => //.
     split; [apply sum_nonneg => key _; nia | exact: key_weights_short].
@@ -215,7 +220,8 @@ Lemma chances_close s : asks_only (meets_its_sensitivity replace) s ->
   close (μ2 + held_μ2) (risk + held_risk)
     (chance replace s μ2 risk accounts x samples) (chance replace s μ2 risk accounts x' samples').
 Proof.
-  elim: s => [event|call μ r next IH|call rate next IH|call share q on_sample next IH|call share possible most keys threshold next IH]
+  elim: s => [event|call μ r next IH|call rate next IH|call share q on_sample next IH
+      |call share possible most keys threshold next IH]
     Asks μ2 risk accounts samples samples' held_μ2 held_risk Mu Risk HoldsMu HoldsRisk Samples.
   all: have HeldMu := holds_nonneg _ _ _ HoldsMu; have HeldRisk := holds_nonneg _ _ _ HoldsRisk; cbn [chance].
   1: apply close_certainty; lra.
@@ -224,7 +230,8 @@ Proof.
     move=> /andb_prop [/andb_prop [/Rle_bool_le Fits /Rle_bool_le Pos] /Rle_bool_le RiskFits].
     apply: close_weaken; first apply (IH Asks _ _ _ _ _ (held_μ2 + Q2R μ ^ 2) (held_risk + r)) => //; try lra.
     + apply holds_set => //. have := pow2_ge_0 (Q2R μ).
-      have -> : unspent_μ2 (Build_account μ WHOLE r) = Q2R μ ^ 2 by rewrite /unspent_μ2 /price /=; field; apply not_0_IZR.
+      have -> : unspent_μ2 (Build_account μ WHOLE r) = Q2R μ ^ 2
+        by rewrite /unspent_μ2 /price /=; field; apply not_0_IZR.
       lra.
     + apply holds_set => //=. lra.
   - move=> /andb_prop [/Rle_bool_le Low /Rle_bool_le High]. apply samples_close => // kept kept' Kept.
@@ -232,7 +239,8 @@ Proof.
   - move=> /Z.leb_le Least. have Spent : (0 <= charge (accounts call) share)%Z by apply: Z.le_trans Least.
     case: Asks => Meets Asks. apply: close_weaken.
     + apply query_costs => //; first by case: on_sample.
-      move=> answer. apply (IH answer (Asks answer) _ _ _ _ _ _ (held_risk + 0) Mu Risk (holds_charged _ _ _ _ _ HoldsMu)) => //.
+      move=> answer.
+      apply (IH answer (Asks answer) _ _ _ _ _ _ (held_risk + 0) Mu Risk (holds_charged _ _ _ _ _ HoldsMu)) => //.
       apply holds_set => //=. lra.
     + lra.
     + lra.

@@ -209,7 +209,8 @@ Lemma noisy_under_curve t t' (p q : Z -> R) r r' μ ν :
 Proof.
   move=> Mu Nu Squares P Q Under ε.
   replace (gaussian_δ ε ν) with (gaussian_δ ε ν + exp ε * (1 - 1)) by ring.
-  apply: (is_lim_seq_le _ _ (Finite _) (Finite _) (fun n => partial_sums_under_curve t t' _ _ μ ν ε n Mu Nu Squares Under)).
+  apply: (is_lim_seq_le _ _ (Finite _) (Finite _) (fun n => partial_sums_under_curve t t' _ _ μ ν ε n Mu Nu Squares
+    Under)).
   - apply is_lim_seq_minus'; last apply is_lim_seq_mult'; auto using noisy_affine, is_lim_seq_const.
   - apply is_lim_seq_plus'; last apply is_lim_seq_mult'; last apply is_lim_seq_minus';
       auto using mass_tends_to_1, is_lim_seq_const.
