@@ -106,12 +106,6 @@ Proof. intro Same. induction l; [easy|]. cbn [flat_map length]. rewrite app_leng
 Lemma sum_over_nonneg {A} f (l : list A) : (forall x, 0 <= f x) -> 0 <= sum_over f l.
 Proof. intro Pos. induction l as [|x]; [easy|]. rewrite sum_over_cons. specialize (Pos x). lia. Qed.
 
-Lemma sum_over_term {A} f (l : list A) x : (forall x, 0 <= f x) -> In x l -> f x <= sum_over f l.
-Proof.
-  intro Pos. induction l as [|y l IH]; [easy|]. rewrite sum_over_cons. pose proof (sum_over_nonneg f l Pos).
-  specialize (Pos y). intros [->|Later%IH]; lia.
-Qed.
-
 Lemma count_if_nonneg {A} p (l : list A) : 0 <= count_if p l.
 Proof. apply sum_over_nonneg. intro x. now destruct (p x). Qed.
 
