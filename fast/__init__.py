@@ -1,4 +1,9 @@
-"""Private means for production use."""
+"""Private means for production use.
+
+`mean` and `grouped_mean` are the calls to start with, and a `Budget` shares one guarantee among several of them.
+`clipped_mean` is another name for `mean`. `privmean` and `adamean` are the paper's algorithms, and `ladder_mean` is a
+relative of theirs. The modules below this one are internal, and can give values that are not private.
+"""
 
 if __name__ != "privmean.fast":
     raise ImportError("import this package as privmean.fast: install the project, then `from privmean import fast`")

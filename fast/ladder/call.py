@@ -38,12 +38,33 @@ class LadderOutcome:
 
 @np.errstate(all="ignore")
 def ladder_mean(x: object, *, epsilon: float, delta: float, rng: Seed = None, columns: object = None) -> Release:
-    """The mean of the complete rows of `x`, with outliers pruned and noise shaped like the rows' covariance.
+    """Release the mean of the complete rows of `x`, without its outliers.
 
-    (epsilon, delta)-private when one row is replaced, with n and d public (docs/proofs/ladder.md). `mean` is None where
-    too many rows are outliers. Leave `rng` unset except in tests.
-    Raises NotCoveredError, before reading any row, where n is too small.
-    `columns` picks columns by name, or by position where they have no names; the others may have any type.
+    The noise is shaped like the rows' covariance. The call is (epsilon, delta)-private when one row is replaced, and
+    the numbers of rows and columns are public (docs/proofs/ladder.md). It suits large, wide tables with light tails.
+    Removing outliers biases a column with a heavy tail.
+
+    Args:
+        x: The table, in any form that `mean` takes, with at most 1,024 columns.
+        epsilon: The ε of the guarantee, at least 0.001.
+        delta: The δ of the guarantee. Take it well below one over the number of rows.
+        rng: Leave it unset. An int or a NumPy Generator makes the run repeatable, and then it is not private.
+        columns: The columns to use, by name, or by position from 0 if they have no names.
+
+    Returns:
+        A `Release` with no interval. Its `mean` is None if too many rows are outliers. The budget is spent all the
+        same.
+
+    Raises:
+        NotCoveredError: The table has too few rows for this ε and δ. Nothing was spent.
+        InputError: An argument, or the table's shape or types, cannot be used. Nothing was spent.
+
+    Example:
+        >>> import numpy as np
+        >>> from privmean import fast
+        >>> x = np.random.default_rng(0).normal([50, 7], 1, size=(20_000, 2))
+        >>> fast.ladder_mean(x, epsilon=1, delta=1e-6, rng=0).mean.round()
+        array([50.,  7.])
     """
     budget, stream, table = checked_budget(epsilon, delta), open_stream(rng), as_table(x, columns)
     menu = ladder_menu.menu(table.n, table.d, budget.spendable())

@@ -32,13 +32,35 @@ def privmean(
     rng: Seed = None,
     columns: object = None,
 ) -> Release:
-    """PRIVMEAN [DHK23, Algorithm 4]: the mean of `x` without its outliers, plus noise shaped like its covariance.
+    """Release the mean of `x` without its outliers, by PRIVMEAN [DHK23, Algorithm 4].
 
-    Rows more than √B/4 standard deviations apart are outliers, and so are missing rows; the default B suits Gaussian
-    rows. `mean` is None where there are more than a few dozen. (epsilon, delta)-private when one row is replaced, with
-    n and d public (docs/proofs/privmean.md). Calibration "paper" keeps the paper's constants and needs 1e8 rows or
-    more. Leave `rng` unset except in tests. Raises NotCoveredError, before reading any row, where n is too small.
-    `columns` picks columns by name, or by position where they have no names; the others may have any type.
+    The noise is shaped like the rows' covariance. The call is (epsilon, delta)-private when one row is replaced, and
+    the numbers of rows and columns are public (docs/proofs/privmean.md). An incomplete row counts as an outlier.
+
+    Args:
+        x: The table, in any form that `mean` takes, with at most 1,024 columns.
+        epsilon: The ε of the guarantee, at least 0.001.
+        delta: The δ of the guarantee. Take it well below one over the number of rows.
+        B: Rows more than √B/4 standard deviations apart are outliers. The default suits Gaussian rows.
+        calibration: "tight" for this project's noise scales, or "paper" for the paper's own with the errata applied.
+            Those need 1e8 rows or more.
+        rng: Leave it unset. An int or a NumPy Generator makes the run repeatable, and then it is not private.
+        columns: The columns to use, by name, or by position from 0 if they have no names.
+
+    Returns:
+        A `Release` with no interval. Its `mean` is None if the algorithm declined, which it does when more than a few
+        dozen rows are outliers. The budget is spent all the same.
+
+    Raises:
+        NotCoveredError: The table has too few rows for this ε and δ. Nothing was spent.
+        InputError: An argument, or the table's shape or types, cannot be used. Nothing was spent.
+
+    Example:
+        >>> import numpy as np
+        >>> from privmean import fast
+        >>> x = np.random.default_rng(0).normal(50, 1, size=300_000)
+        >>> fast.privmean(x, epsilon=1, delta=1e-6, rng=0).mean.round()
+        array([50.])
     """
     budget, stream, table = checked_budget(epsilon, delta), open_stream(rng), as_table(x, columns)
     make_plan = paper.plan if is_paper(calibration) else tight.plan

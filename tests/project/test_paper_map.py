@@ -1,4 +1,4 @@
-"""docs/paper-map.md is true and complete, and every citation resolves."""
+"""docs/proofs/paper-map.md is true and complete, and every citation resolves."""
 
 import importlib
 import re
@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-LINES = (ROOT / "docs/paper-map.md").read_text(encoding="utf-8").splitlines()
+LINES = (ROOT / "docs/proofs/paper-map.md").read_text(encoding="utf-8").splitlines()
 ROWS = [[cell.strip() for cell in line.split("|")[1:-1]] for line in LINES if line.startswith("| ")][1:]
 
 

@@ -27,11 +27,31 @@ def checked_neighbours(neighbours: object) -> Neighbours:
 
 
 class Budget:
-    """A total that calls of `mean` and `grouped_mean` draw shares of. Together they are (epsilon, delta)-private.
+    """One guarantee for many calls of `mean` and `grouped_mean`, each of which takes a share of it.
 
-    A call with share s has 1/√s times the noise of one with the whole budget. Without `path` the budget serves the
-    threads of this process. With one it serves every process that opens that file, which is made if it is not there.
-    A copy is the same budget, and only one with a `path` can be pickled.
+    All the calls together are (epsilon, delta)-private, provided that they protect the same unit. A call with share s
+    has 1/√s times the noise of one with the whole budget. A copy is the same budget.
+
+    The file is JSON, with the fields `format`, `format_version` (1), `epsilon`, `delta`, `neighbours`, the `shares`
+    that were spent, and a `sha256` of those. A `.lock` file lies beside it.
+
+    Args:
+        epsilon: The total ε.
+        delta: The total δ.
+        neighbours: "add-remove" or "replace", for all the calls. `grouped_mean` needs "add-remove".
+        path: A file that records what is spent, and is made if it is not there. Every process that opens it shares the
+            budget. Without one, the budget serves only the threads of this process and cannot be pickled.
+
+    Raises:
+        BudgetError: The file is damaged, or was made with other arguments.
+        InputError: An argument cannot be used.
+
+    Example:
+        >>> from privmean import fast
+        >>> budget = fast.Budget(epsilon=1, delta=1e-6)
+        >>> release = fast.mean(list(range(5000)), budget=budget, share=0.25)
+        >>> budget.remaining
+        0.75
     """
 
     def __init__(
@@ -73,13 +93,42 @@ class Budget:
         return left if left > _SLACK else 0.0
 
     def grant(self, share: object) -> Grant:
-        """What this share would buy, if it is still there. Nothing is spent."""
+        """Tell what a share would buy, without spending it. The estimators call this for you.
+
+        Args:
+            share: A part of the whole budget, above 0 and at most 1.
+
+        Returns:
+            An object whose `mu` is the share's parameter of Gaussian differential privacy.
+
+        Raises:
+            BudgetError: Less than this share is left.
+
+        Example:
+            >>> from privmean import fast
+            >>> round(fast.Budget(epsilon=1, delta=1e-6).grant(0.25).mu, 1)
+            0.1
+        """
         with self._held() as shares:
             part = _checked_share(share, shares)
         return grant_of(self._privacy, with_keys=self._neighbours == "add-remove", held_back=_HELD_BACK).part(part)
 
     def charge(self, share: float) -> None:
-        """Spend a share. With a file, the charge is on disk when this returns."""
+        """Spend a share. The estimators call this for you. With a file, the charge is on disk when this returns.
+
+        Args:
+            share: A part of the whole budget, above 0 and at most 1.
+
+        Raises:
+            BudgetError: Less than this share is left.
+
+        Example:
+            >>> from privmean import fast
+            >>> budget = fast.Budget(epsilon=1, delta=1e-6)
+            >>> budget.charge(0.5)
+            >>> budget.remaining
+            0.5
+        """
         with self._held() as shares:
             shares.append(_checked_share(share, shares))
             if self._file:
