@@ -4,6 +4,8 @@ import contextlib
 import importlib
 import io
 import os
+import re
+from collections.abc import Iterator
 
 from docutils import nodes
 from latex2mathml.converter import convert
@@ -18,11 +20,9 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
-# Dashes and quotes in flags must stay as they are typed.
-smartquotes = False
 highlight_language = "none"
 
-default_role = "literal"
+default_role = "code"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 autodoc_default_options = {"members": True}
@@ -42,7 +42,32 @@ toc_object_entries_show_parents = "hide"
 html_theme, html_title = "furo", f"privmean {__version__}"
 html_static_path, html_css_files = ["static"], ["manual.css"]
 html_show_copyright = html_copy_source = False
+# A summary is fetched, which a browser forbids for a site that is opened from a folder.
+html_show_search_summary = False
 html_math_renderer = "mathml"
+
+# Formulas within a sentence are plain text, as in σ_N or e^(ε/2), so that the Markdown stays readable.
+SCRIPT = re.compile(
+    r"(?<=\S)_(?:\{(?P<sub_group>[^}]*)\}|(?P<sub>[A-Za-z]+|[α-ωℓ]))"
+    r"|\^(?:\((?P<sup_group>(?:[^()]|\([^()]*\))*)\)|(?P<sup>[^\s·,;:()/]*[^\s·,;:()/.]))"
+)
+
+
+def with_scripts(text: str) -> Iterator[nodes.Node]:
+    end = 0
+    for found in SCRIPT.finditer(text):
+        script = nodes.subscript if found[0].startswith("_") else nodes.superscript
+        yield nodes.Text(text[end : found.start()])
+        yield script("", "", *with_scripts(found[found.lastgroup]))
+        end = found.end()
+    yield nodes.Text(text[end:])
+
+
+def set_scripts(app: Sphinx, page: nodes.document) -> None:
+    if not app.env.docname.startswith("api/"):
+        for text in list(page.findall(nodes.Text)):
+            if isinstance(text.parent, nodes.paragraph | nodes.emphasis | nodes.strong) and SCRIPT.search(text):
+                text.parent.replace(text, list(with_scripts(text)))
 
 
 def write_mathml(translator: HTML5Translator, node: nodes.Element) -> None:
@@ -74,5 +99,6 @@ class CommandHelp(SphinxDirective):
 
 
 def setup(app: Sphinx) -> None:
+    app.connect("doctree-read", set_scripts)
     app.add_directive("command-help", CommandHelp)
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
