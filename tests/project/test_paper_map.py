@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-LINES = (ROOT / "docs/proofs/paper-map.md").read_text(encoding="utf-8").splitlines()
+TEXT = (ROOT / "docs/proofs/paper-map.md").read_text(encoding="utf-8")
+LINES = TEXT.partition("\n## ")[0].splitlines()
 ROWS = [[cell.strip() for cell in line.split("|")[1:-1]] for line in LINES if line.startswith("| ")][1:]
 
 
