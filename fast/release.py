@@ -7,8 +7,8 @@ import numpy as np
 
 from privmean.fast.numerics.arrays import Floats
 from privmean.fast.results.events import gaussian_event, worst_case_event
-from privmean.fast.results.margins import Margins, frozen_copy, plain
-from privmean.fast.results.printing import SEEDED, digits
+from privmean.fast.results.margins import Margins, frozen_copy, plain, total_interval
+from privmean.fast.results.printing import SEEDED, digits, subject
 from privmean.fast.text import aligned, printable
 
 
@@ -42,11 +42,25 @@ class Release:
     low: Floats | None = None
     """With `high`, the 95% interval. Both are computed from `margins`."""
     high: Floats | None = None
+    total: Floats | None = None
+    """Σ w·x, or Σ x, over the cells behind each mean. Over people it adds up their own means, and not their rows."""
+    total_margins: Margins | None = None
+    over: str | None = None
+    """With `person`, "people" or "rows". It is None without, and in a release that version 0.2 stored."""
+    weights: str | None = None
+    """The name of the column of weights."""
+    total_low: Floats | None = None
+    """With `total_high`, the total's 95% interval."""
+    total_high: Floats | None = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.margins, dict):
-            object.__setattr__(self, "margins", Margins(**self.margins))
-        arrays = {"mean": self.mean, "noise_scale": self.noise_scale, "low": None, "high": None}
+        for name in ("margins", "total_margins"):
+            if isinstance(margins := getattr(self, name), dict):
+                object.__setattr__(self, name, Margins(**margins))
+        arrays = {"mean": self.mean, "noise_scale": self.noise_scale, "total": self.total}
+        arrays |= dict.fromkeys(["low", "high", "total_low", "total_high"])
+        if self.total is not None:
+            arrays["total_low"], arrays["total_high"] = self.total_interval()
         if self.margins and self.mean is not None:
             arrays["low"], arrays["high"] = self.margins.interval(frozen_copy(self.mean), 0.95, population=False)
         for name, values in arrays.items():
@@ -61,7 +75,7 @@ class Release:
         lines.append(means_table(self))
         if self.noise_ratio is not None and self.mean is not None:
             lines.append(f"The privacy noise is about {self.noise_ratio:.2g} times the sampling error.")
-        return "\n".join([*lines, *self.notes, *[SEEDED] * self.seeded])
+        return "\n".join([*lines, *subject(self.over, self.weights), *self.notes, *[SEEDED] * self.seeded])
 
     def interval(
         self, confidence: float = 0.95, population: bool = False, guaranteed: bool = False
@@ -81,6 +95,16 @@ class Release:
                 f"this release has no interval, because {cause} and says nothing of its bias: use fast.mean"
             )
         return self.margins.interval(self.mean, confidence, population, guaranteed)
+
+    def total_interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
+        """The lower and upper ends of an interval for each column of `total`, at no cost in privacy.
+
+        It assumes what `interval` does, and also allows for the noise in the number of cells. Raises ValueError where
+        the release has no total.
+        """
+        if self.method != "clipped":
+            raise ValueError(f"this release has no total, because it is of method {self.method!r}: use fast.mean")
+        return total_interval(self.total, self.total_margins, confidence)
 
     def to_dict(self) -> dict[str, Any]:
         """Every field as plain Python values, ready for `json.dumps`. What is not finite becomes None."""

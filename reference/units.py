@@ -5,7 +5,7 @@ A key is a tuple of numbers, text or None. An identifier is one of those, or a t
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 Value = int | float | str
@@ -69,6 +69,30 @@ def part(rows: Sequence[Sequence[float]], keep_incomplete: bool) -> list[float]:
     return [float(sum(cells) / len(cells)) if cells else math.nan for cells in columns]
 
 
+def weighted_part(
+    rows: Sequence[Sequence[float]], keep_incomplete: bool, lows: Sequence[float], highs: Sequence[float]
+) -> list[float]:
+    """Each row ends with its weight. The exact weighted mean of each column, and then the weight behind each.
+
+    Unless cells are kept those weights are all the same, so only one is given.
+    """
+    used = [row for row in rows if 0 < row[-1] < math.inf and (keep_incomplete or all(map(math.isfinite, row)))]
+    means, weights = [], []
+    for j, (low, high) in enumerate(zip(lows, highs, strict=True)):
+        pairs = [(Fraction(row[-1]), Fraction(min(max(row[j], low), high))) for row in used if math.isfinite(row[j])]
+        weight = sum(w for w, _ in pairs)
+        means.append(float(sum(w * x for w, x in pairs) / weight) if pairs else math.nan)
+        weights.append(float(weight) if pairs else math.nan)
+    return means + (weights if keep_incomplete else weights[:1])
+
+
+def centred(part: Sequence[float], centres: Sequence[float], scales: Sequence[float]) -> list[float]:
+    """A weighted part (m, W) as (W·(m - centres), W), with each of m and W in the units of its scale."""
+    d = len(centres)
+    weights = [weight / scale for weight, scale in zip(part[d:], scales[d:], strict=True)]
+    return [weights[j % len(weights)] * ((part[j] - centres[j]) / scales[j]) for j in range(d)] + weights
+
+
 def key_totals(rows: Sequence[Row], weights: Sequence[int]) -> dict[Key, int]:
     totals: dict[Key, int] = {}
     for unit in units_of(rows):
@@ -79,7 +103,10 @@ def key_totals(rows: Sequence[Row], weights: Sequence[int]) -> dict[Key, int]:
 
 
 def parts(
-    rows: Sequence[Row], keys: Sequence[Key], keep_incomplete: bool
+    rows: Sequence[Row],
+    keys: Sequence[Key],
+    keep_incomplete: bool,
+    part: Callable[[Sequence[Sequence[float]], bool], list[float]] = part,
 ) -> tuple[list[list[float]], list[list[float]]]:
     """Every part, followed by its key's position and its unit's number of parts; and each unit's first."""
     every: list[list[float]] = []

@@ -95,6 +95,10 @@ def add_table_options(flags: argparse._ActionsContainer) -> None:
     )
     flags.add_argument("--incomplete", choices=("drop", "keep"), help="keep uses the cells of a row that lacks some")
     flags.add_argument("--person", metavar="A,B", help="protect all the rows that share their values in these columns")
+    flags.add_argument("--weights", metavar="COLUMN", help="weigh each row by its number in this column")
+    flags.add_argument(
+        "--over", choices=("people", "rows"), help="with --person: the mean of the people's own means, or of all rows"
+    )
     flags.add_argument("--neighbours", choices=("replace", "add-remove"), help="add-remove keeps the row count private")
     flags.add_argument("--by", type=_list, metavar="A,B", help="release a mean for each group")
     flags.add_argument(

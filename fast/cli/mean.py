@@ -63,7 +63,9 @@ def _estimator(arguments: Namespace) -> Callable[..., AnyRelease]:
         options |= {"by": by, "keys": keys_of(arguments)}
     elif arguments.keys or arguments.plot:
         raise InputError(f"{'--keys' if arguments.keys else '--plot'} applies only to groups, so it needs --by")
-    elif not (arguments.person or arguments.budget or arguments.neighbours == "add-remove"):
+    elif not (
+        arguments.person or arguments.weights is not None or arguments.budget or arguments.neighbours == "add-remove"
+    ):
         return partial(_on_all_rows, arguments, fast.mean, **options)
     return partial(_on_units, arguments, fast.grouped_mean if arguments.by else fast.mean, **options)
 
@@ -71,7 +73,7 @@ def _estimator(arguments: Namespace) -> Callable[..., AnyRelease]:
 def _on_units(
     arguments: Namespace, call: Callable[..., AnyRelease], *, person: str | None, **options: Any
 ) -> AnyRelease:
-    """Where n is private: with notes on the rows that belong to no person or group."""
+    """Where n is private or rows are weighted: with notes on the rows that belong to no person or group."""
     holder = Holder()
     run = partial(call, replace(named_file(arguments), listener=holder), columns=arguments.columns, **options)
     names = _several_names(person or "")
@@ -87,7 +89,7 @@ def _on_units(
             if holder.units is None:
                 raise error from None
             raise
-    if holder.units is not None:
+    if holder.units is not None and holder.units.request.keys:
         from privmean.fast.cli.census import tell_of_units
 
         with suppress(InputError, MemoryError, OSError):  # The budget is spent, so the release is printed all the same.

@@ -9,7 +9,7 @@ from privmean.fast.clipped.ledger.budget_file import stored_terms
 from privmean.fast.errors import InputError
 from privmean.fast.noise.privacy import checked_budget
 
-OPTIONS = ("bounds", "incomplete", "person", "neighbours", "by", "keys", "budget", "share", "plot")
+OPTIONS = ("bounds", "incomplete", "person", "weights", "over", "neighbours", "by", "keys", "budget", "share", "plot")
 Bound = tuple[str | None, float | None, float | None]
 
 
@@ -28,7 +28,7 @@ def default_options(arguments: argparse.Namespace) -> dict[str, Any]:
     if len(bounds) < len(arguments.bounds or ()) or (None in bounds and len(bounds) > 1):
         raise InputError("give --bounds once for all columns, or once for each of some columns")
     options = {"bounds": bounds.get(None, bounds), "incomplete": arguments.incomplete or "drop"}
-    return options | {"person": arguments.person, "neighbours": arguments.neighbours}
+    return options | {name: getattr(arguments, name) for name in ("person", "weights", "over", "neighbours")}
 
 
 def keys_of(arguments: argparse.Namespace) -> list[Any] | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from privmean.fast.release import Release, means_table
 from privmean.fast.results.grouped import GroupedRelease
+from privmean.fast.results.printing import subject
 
 _WIDTH = 100
 _PRUNING = "Outlying rows are pruned, which can bias the mean of a skewed or heavy-tailed column."
@@ -22,7 +23,8 @@ _SEEDED = "This run was seeded, so it is NOT private: whoever knows the seed can
 
 
 def describe(release: Release) -> str:
-    rows = f"{release.n:,} rows" if release.n is not None else f"about {release.count:,.0f} rows or people"
+    units = "people" if release.over else "rows"
+    rows = f"{release.n:,} rows" if release.n is not None else f"about {release.count:,.0f} {units}"
     heading = f"Private mean of {rows} {_terms(release)}"
     if release.mean is None:
         return _joined(release, heading, paragraph(_declined(release.method)))
@@ -42,7 +44,9 @@ def _terms(release: Release | GroupedRelease) -> str:
 
 def _joined(release: Release | GroupedRelease, *parts: str) -> str:
     notes = (paragraph(note.replace('incomplete="keep"', "--incomplete keep")) for note in release.notes)
-    return "\n\n".join([*parts, *notes, *[_SEEDED] * release.seeded])
+    return "\n\n".join(
+        [*parts, *map(paragraph, subject(release.over, release.weights)), *notes, *[_SEEDED] * release.seeded]
+    )
 
 
 def paragraph(text: str) -> str:

@@ -84,6 +84,17 @@ def keeps_incomplete(incomplete: object) -> bool:
     return incomplete == "keep"
 
 
+def checked_over(over: object, weights: object, person: object) -> str | None:
+    """What a mean with `person` is over. Without, there are only rows, and this is None."""
+    if over is not None and (not isinstance(over, str) or over not in ("people", "rows")):
+        raise InputError(f'over must be "people" or "rows", not {over!r}')
+    if over == "people" and person is None:
+        raise InputError("a mean over people needs person, the column that names them")
+    if over == "people" and weights is not None:
+        raise InputError("weights belong to rows, so a weighted mean is over rows and cannot be over people")
+    return None if person is None else over or ("people" if weights is None else "rows")
+
+
 def checked_reading(bounds: object, table: Columns, keep: bool) -> Reading:
     """A boolean type is a bound too."""
     labels = table.labels

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from privmean.fast.errors import InputError
 from privmean.fast.numerics.arrays import Floats
 from privmean.fast.results.events import gaussian_event
-from privmean.fast.results.margins import Margins, frozen_copy, plain
-from privmean.fast.results.printing import SEEDED
+from privmean.fast.results.margins import Margins, frozen_copy, plain, total_interval
+from privmean.fast.results.printing import SEEDED, subject
 from privmean.fast.text import aligned, printable
 
 _MOST_PRINTED = 60
@@ -38,10 +39,20 @@ class GroupedRelease:
     method: str = "clipped"
     neighbours: str = "add-remove"
     n: None = None
+    total: Floats | None = None
+    """Σ w·x, or Σ x, over the cells behind each mean. Over people it adds up their own means, and not their rows."""
+    total_margins: Margins | None = None
+    over: str | None = None
+    """With `person`, "people" or "rows". It is None without, and in a release that version 0.2 stored."""
+    weights: str | None = None
+    """The name of the column of weights."""
+    overlapping: bool = True
+    """Whether more than a few people may be in several groups, by a noisy count. Version 0.2 did not store it."""
 
     def __post_init__(self) -> None:
-        for name in ("mean", "count"):
-            object.__setattr__(self, name, frozen_copy(getattr(self, name)))
+        for name in ("mean", "count", "total"):
+            if (values := getattr(self, name)) is not None:
+                object.__setattr__(self, name, frozen_copy(values))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -49,7 +60,8 @@ class GroupedRelease:
 
     def __repr__(self) -> str:
         heading = f"GroupedRelease({len(self.keys):,} groups, epsilon={self.epsilon!r}, delta={self.delta!r})"
-        return "\n".join([heading, self.table(_MOST_PRINTED), *self.notes, *[SEEDED] * self.seeded])
+        lines = [heading, self.table(_MOST_PRINTED), *subject(self.over, self.weights)]
+        return "\n".join([*lines, *self.notes, *[SEEDED] * self.seeded])
 
     @property
     def noise_scale(self) -> Floats:
@@ -61,6 +73,38 @@ class GroupedRelease:
     ) -> tuple[Floats, Floats]:
         """The lower and upper ends, shaped like `mean`. See `Release.interval`."""
         return self.margins.interval(self.mean, confidence, population, guaranteed)
+
+    def total_interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
+        """The lower and upper ends, shaped like `total`. See `Release.total_interval`."""
+        return total_interval(self.total, self.total_margins, confidence)
+
+    @np.errstate(all="ignore")
+    def difference(
+        self, a: Hashable, b: Hashable, confidence: float = 0.95, population: bool = False
+    ) -> tuple[Floats, Floats, Floats]:
+        """The means of key `a` less those of key `b`, and the lower and upper ends of an interval, by column.
+
+        It costs no privacy, and assumes what `interval` does. With `population` it allows for the sampling error too.
+        Where the groups are `overlapping` the two sampling errors are added, which holds whoever is in both. Otherwise
+        they are taken as independent, which assumes that any few people who are in both do not tend to be high in one
+        and low in the other.
+        """
+        first, second = self._place_of(a), self._place_of(b)
+        if first == second:
+            raise InputError(f"a difference needs two groups, and both keys name {self.keys[first]!r}")
+        estimate = self.mean[first] - self.mean[second]
+        margins = self.margins.between(first, second, are_independent=not self.overlapping)
+        return estimate, *margins.interval(estimate, confidence, population)
+
+    def _place_of(self, key: object) -> int:
+        """A key may also be given as it is printed, since those of a text file are text."""
+        key = tuple(key) if isinstance(key, list) else key
+        places = [k for k, known in enumerate(self.keys) if known == key]
+        places = places or [k for k, known in enumerate(self.keys) if _texts(known) == _texts(key)]
+        if len(places) != 1:
+            cause = "; a group that is too small to stand out from the noise is not listed" * bool(self.key_risk)
+            raise InputError(f"{key!r} is not one of this release's keys{cause}")
+        return places[0]
 
     def records(self) -> Iterator[tuple[tuple[Hashable, ...], Hashable, float, float, float, float]]:
         """For each group and column: the key's cells, the column, the mean, its 95% interval's ends, and its count."""
@@ -85,12 +129,11 @@ class GroupedRelease:
         return f"{text}\n... and {left:,} more in to_frame()" if left else text
 
     def to_dict(self) -> dict[str, Any]:
-        """Every field and the 95% interval, ready for `json.dumps`. What is not finite becomes None."""
-        low, high = self.interval()
-        return {field.name: plain(getattr(self, field.name)) for field in fields(self)} | {
-            "low": plain(low),
-            "high": plain(high),
-        }
+        """Every field and the 95% intervals, ready for `json.dumps`. What is not finite becomes None."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        values["low"], values["high"] = self.interval()
+        values["total_low"], values["total_high"] = (None, None) if self.total is None else self.total_interval()
+        return {name: plain(value) for name, value in values.items()}
 
     def to_frame(self) -> Any:
         """A pandas DataFrame of mean, low, high and count, indexed by key and column."""
@@ -110,3 +153,7 @@ class GroupedRelease:
         from privmean.fast.results.plot import plot_groups
 
         return plot_groups(self, confidence, most)
+
+
+def _texts(key: object) -> list[str]:
+    return [str(cell) for cell in (key if isinstance(key, tuple) else (key,))]

@@ -31,7 +31,7 @@ class Margins:
     """The bounds."""
     seen_lows: Floats | None = None
     seen_highs: Floats | None = None
-    """A few rows beyond these values would not have shown. Version 0.2 did not store them, nor the box."""
+    """A few rows beyond these values would not have shown. Weighted means and version 0.2 lack them and the box."""
     box: BoxSums | None = None
 
     def __post_init__(self) -> None:
@@ -66,6 +66,20 @@ class Margins:
         high = np.nextafter(mean + z * np.hypot(noise, self.above), np.inf)
         return np.fmax(low, self.lows), np.fmin(high, self.highs)
 
+    @np.errstate(all="ignore")
+    def between(self, first: int, second: int, are_independent: bool) -> "Margins":
+        """Of one group's means less another's. Rows hidden above the second mean would lower it."""
+        samplings = self.sampling[first], self.sampling[second]
+        return Margins(
+            np.hypot(self.noise[first], self.noise[second]),
+            np.hypot(self.above[first], self.below[second]),
+            np.hypot(self.below[first], self.above[second]),
+            np.hypot(*samplings) if are_independent else np.add(*samplings),
+            self.counts[first] + self.counts[second],
+            self.lows - self.highs,
+            self.highs - self.lows,
+        )
+
     def printed(self, mean: Floats, most: int | None = None) -> list[list[str]]:
         """Columns of text with their headings: up to so many means, their intervals, and the guaranteed ones if any."""
 
@@ -75,6 +89,12 @@ class Margins:
 
         columns = [["mean", *texts(estimate, False)], ["95% interval", *texts(span, False)]]
         return columns if self.box is None else [*columns, ["95% guaranteed", *texts(span, True)]]
+
+
+def total_interval(total: Floats | None, margins: Margins | None, confidence: float) -> tuple[Floats, Floats]:
+    if total is None or margins is None:
+        raise ValueError("this release has no total, because the version that stored it did not measure one")
+    return margins.interval(frozen_copy(total), confidence, population=False)
 
 
 def frozen_copy(values: object, for_null: float = math.nan) -> Floats:

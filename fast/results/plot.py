@@ -42,7 +42,8 @@ def plot_groups(release: "GroupedRelease", confidence: float, most: int) -> Any:
     for panel in panels[d:]:
         panel.set_axis_off()
     part = f"\nThe {len(shown)} largest of {len(release.keys):,} groups" * (len(shown) < len(release.keys))
-    title = f"Private means by {_label(release.by)}, with {100 * confidence:g}% intervals"
+    kind = "weighted " * (release.weights is not None) + "means" + (f" over {release.over}" if release.over else "")
+    title = f"Private {kind} by {_label(release.by)}, with {100 * confidence:g}% intervals"
     figure.suptitle(title + " (seeded: not private)" * release.seeded + part, parse_math=False, wrap=False)
     return figure
 

@@ -4,6 +4,16 @@ import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
 SEEDED = "Seeded: not private, because whoever knows the seed can subtract the noise."
+_OVER = {
+    "people": "Each mean is over people: it is the mean of their own means, however many rows each has.",
+    "rows": "Each mean is over rows, and all the rows of a person are protected together.",
+}
+
+
+def subject(over: str | None, weights: str | None) -> list[str]:
+    """Sentences on what the means are of, where that could be in doubt."""
+    sentences = [_OVER[over]] if over else []
+    return sentences if weights is None else [*sentences, f"Rows are weighted by the column {weights!r}."]
 
 
 def digits(value: float) -> str:

@@ -9,10 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from privmean.fast.errors import InputError
+from privmean.fast.errors import InputError, InputTypeError
 from privmean.fast.numerics.arrays import Floats
 from privmean.fast.tables.cells import Column, to_rows
-from privmean.fast.tables.columns import Field, Kind, column_names, only_match, position_in, quoted, refuse_without_mean
+from privmean.fast.tables.columns import (
+    AVERAGED,
+    Field,
+    Kind,
+    column_names,
+    only_match,
+    position_in,
+    quoted,
+    refuse_without_mean,
+)
 from privmean.fast.tables.local import LocalTable, Once, StreamedTable
 from privmean.fast.tables.table import Declared, Result, Table, block_rows, check_width
 from privmean.fast.tables.threads import run_and_fold
@@ -28,15 +37,19 @@ class Wanted(NamedTuple):
     by: tuple[Hashable, ...] = ()
     person: tuple[Hashable, ...] = ()
     may_lose_rows: bool = False
+    weights: tuple[Hashable, ...] = ()
 
     @property
     def named(self) -> tuple[Hashable, ...]:
-        return (*(self.values or ()), *self.by, *self.person)
+        return (*(self.values or ()), *self.by, *self.person, *self.weights)
 
 
 @dataclass(frozen=True)
 class Request:
-    """The positions of the columns to read: those to average, those that name a group, and the person's, if any."""
+    """The positions of the columns to read: those to average, those that name a group, and the person's, if any.
+
+    A column of weights is the last of the values.
+    """
 
     values: tuple[int, ...]
     by: tuple[int, ...] = ()
@@ -101,14 +114,18 @@ class Source(ABC):
                 raise InputError(
                     f"the column {quoted(field.label)} has type {field.type}, which names no group or person"
                 )
-        values = self._positions(wanted.values, "columns") if wanted.values else self.default_values(by + person)
+        weights = self._positions(wanted.weights, "weights")
+        for field in (self.fields[k] for k in weights if self.fields[k].kind not in AVERAGED):
+            raise InputTypeError(f"weights must be numbers, and the column {quoted(field.label)} has type {field.type}")
+        others = by + person + weights
+        values = self._positions(wanted.values, "columns") if wanted.values else self.default_values(others)
         check_width(len(values))
         fields = [self.fields[k] for k in values]
         refuse_without_mean(fields)
         labels = tuple(field.label for field in fields)
         names = column_names(labels) if self.is_named else None
         booleans = tuple(field.kind is Kind.BOOLEAN for field in fields)
-        return Request(tuple(values), by, person), Declared(names, labels, booleans)
+        return Request((*values, *weights), by, person), Declared(names, labels, booleans)
 
     def _positions(self, wanted: Sequence[Hashable], argument: str) -> tuple[int, ...]:
         positions: dict[int, None] = {}

@@ -83,6 +83,20 @@ def as_value_of_a_person(x, cell, number):
     return table.booleans, rows_of(table).tolist()
 
 
+def weighed(units):
+    units.weigh(np.array([-np.inf]), np.array([3.0]))
+    return units
+
+
+def as_weight(x, cell, number):
+    units = weighed(as_units(x(), columns=number, weights=cell, keep_incomplete=True))
+    return units.weights_name, rows_of(units.means()).tolist()
+
+
+def as_weight_and_value_of_a_person(x, cell, number):
+    return None, rows_of(weighed(as_units(x(), columns=cell, weights=cell, person=number)).means()).tolist()
+
+
 def as_identifier(x, cell, number):
     return None, rows_of(as_units(x(), columns=number, person=cell).means()).tolist()
 
@@ -113,6 +127,7 @@ def as_given_key(x, cell, number):
 
 
 ROLES = [as_value, as_value_of_a_person, as_identifier, as_part_of_an_identifier, as_found_key, as_given_key]
+ROLES += [as_weight, as_weight_and_value_of_a_person]
 
 
 @pytest.mark.parametrize(

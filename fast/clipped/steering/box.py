@@ -72,6 +72,7 @@ class Box:
         """Take the box's mean where it is the surer one, or where it shows that rows hid from the other."""
         axes, n = self.axes, self.survey.ledger.n
         counts = np.clip(box.counts[:, axes.columns], 0, n)
+        outcome.record_cells(axes, counts, box.count_noise)
         is_counted = counts > CLEAR * box.count_noise
         if n:
             # Where the count cannot tell a full table from an empty one, the box still gives a bounded guess.

@@ -1,5 +1,7 @@
 """The steps of an estimate, in order (docs/method.md). A table without groups is one group."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from privmean.fast.clipped.ledger.interface import Questions
@@ -19,8 +21,10 @@ from privmean.fast.clipped.steering.survey import LARGEST, MOST_SHARE, OCTAVES, 
 from privmean.fast.numerics.arrays import Floats
 
 
-def estimate_means(ledger: Questions, has_parts: bool = False) -> Outcome:
-    """`has_parts` says that a unit may be in several groups."""
+def estimate_means(
+    ledger: Questions, has_parts: bool = False, shaped: Callable[[Survey, Spread], Spread] = whitened
+) -> Outcome:
+    """`has_parts` says that a unit may be in several groups. `shaped` is step 3, which settles the ellipsoid."""
     survey, lost_weight = Survey.begin(ledger), 0.0
     if has_parts:
         survey.cap, lost_weight = choose_cap(survey)
@@ -33,12 +37,13 @@ def estimate_means(ledger: Questions, has_parts: bool = False) -> Outcome:
         box.improve(outcome, sums, deviations)
     elif box and spread:
         sums = box.ask(min(GUARANTEE_SHARE * len(box.axes.columns) / survey.d / ledger.unspent, MOST_SHARE))
-        outcome = last_sum(survey, whitened(survey, spread), spread.bulk, lost_weight)
+        outcome = last_sum(survey, shaped(survey, spread), spread.bulk, lost_weight)
         box.improve(outcome, sums, deviations)
     elif spread:
-        outcome = last_sum(survey, whitened(survey, spread), spread.bulk, lost_weight)
+        outcome = last_sum(survey, shaped(survey, spread), spread.bulk, lost_weight)
     else:
         outcome = _counts_alone(survey)
+    outcome.cap, outcome.lost_weight = survey.cap, lost_weight
     if survey.has_groups:
         outcome.dropped = survey.dropped(columns.counts.max(), columns.count_noise.max())
     else:
@@ -72,7 +77,7 @@ def _first_guess(survey: Survey, columns: Columns) -> Bulk | None:
         return None
     centres = np.where(columns.found, np.clip(columns.centres, lows, highs), lows / 2 + highs / 2)
     deviations = np.where(columns.found, np.minimum(columns.deviations, halves), halves)
-    trials = np.where(np.isfinite(halves), np.maximum(highs - centres, centres - lows), _trial_units(centres))
+    trials = np.where(np.isfinite(halves), np.maximum(highs - centres, centres - lows), trial_units(centres))
     units = np.clip(np.where(deviations > 0, deviations, trials), LEAST_UNIT, LARGEST)[used]
     counts, is_flat = np.maximum(columns.counts, columns.count_noise)[used], deviations[used] == 0
     each_group = np.ones((survey.groups, 1))
@@ -84,7 +89,7 @@ def _first_guess(survey: Survey, columns: Columns) -> Bulk | None:
     )
 
 
-def _trial_units(constants: Floats) -> Floats:
+def trial_units(constants: Floats) -> Floats:
     """By how much rows may differ from a column that looks constant: by 1, or by the constant if that is less."""
     sizes, negligible = np.abs(constants), 2.0**-OCTAVES
     return np.where(sizes < negligible, 1.0, np.maximum(np.minimum(sizes, 1.0), sizes * negligible))

@@ -28,6 +28,16 @@ def check_rows(n: int, reading: Reading, mu: float) -> None:
         raise InputError("the table has no rows")
 
 
+def check_weighted_rows(n: int, width: int, mu: float) -> None:
+    """A weighted mean finds its columns twice, and its weights have no bounds."""
+    if n < (needed := 2 * rows_needed(width, mu)):
+        raise NotCoveredError(
+            f"a useful weighted mean of these columns needs at least {needed:,} rows at this epsilon and delta, and "
+            f"the table has {n:,}; use more rows, fewer columns or a larger epsilon",
+            needed,
+        )
+
+
 def expected_noise(n: int, d: int, mu: float) -> float:
     """The noise in a column of Gaussian rows, in multiples of the sampling error. A rough fit to measurements."""
     check_rows(n, Reading(np.full(d, -np.inf), np.full(d, np.inf)), mu)

@@ -30,6 +30,12 @@ class Outcome:
     """Of each group's usable units."""
     count_noise: float
     looks_constant: Bools
+    cells: Floats
+    """As `counts`, but from one answer on all the rows, so that their only error is `cell_noise`."""
+    cell_noise: Floats
+    cap: int = 1
+    """Nearly all people are in at most so many groups. The others lack `lost_weight` of all the weight."""
+    lost_weight: float = 0.0
     unseen: float = 0.0
     """How many units could lie beyond those values, or differ from a constant column's, without showing."""
     dropped: float = 0.0
@@ -40,8 +46,9 @@ class Outcome:
     def unknown(cls, count: Floats, count_noise: float, d: int) -> "Outcome":
         count, shape = np.maximum(count, 0.0), (len(count), d)
         mean, lows, counts = np.full(shape, np.nan), np.full(shape, -np.inf), np.outer(count, np.ones(d))
-        noise, above, below, sampling, highs = np.full((5, *shape), np.inf)
-        return cls(mean, noise, above, below, sampling, lows, highs, counts, count, count_noise, np.zeros(d, bool))
+        noise, above, below, sampling, highs, doubts = np.full((6, *shape), np.inf)
+        flat, cells = np.zeros(d, bool), np.zeros(shape)
+        return cls(mean, noise, above, below, sampling, lows, highs, counts, count, count_noise, flat, cells, doubts)
 
     def record(
         self, axes: Axes, where: Bools, offsets: Floats, noise: Floats, bias: Floats, sampling: Floats, counts: Floats
@@ -52,3 +59,9 @@ class Outcome:
         for old, new in [(self.mean, axes.rows_at(offsets)), *scaled]:
             old[:, axes.columns] = np.where(where, new, old[:, axes.columns])
         self.counts[:, axes.columns] = counts
+
+    def record_cells(self, axes: Axes, cells: Floats, noise: float) -> None:
+        """Keep the surer count of each column."""
+        is_surer = noise < self.cell_noise[:, axes.columns]
+        for old, new in (self.cells, cells), (self.cell_noise, noise):
+            old[:, axes.columns] = np.where(is_surer, new, old[:, axes.columns])

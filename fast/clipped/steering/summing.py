@@ -62,6 +62,7 @@ def last_sum(survey: Survey, spread: Spread, upright: Bulk, lost_weight: float) 
         outcome = Outcome.unknown(cells[:, 0], counts.noise, survey.d)
     sampling = deviations * np.sqrt(cells.max(axis=1, keepdims=True)) / cells
     outcome.record(axes, is_learned, offsets, noise, bias, sampling, cells)
+    outcome.record_cells(axes, np.clip(answer.cells, 0, n), answer.cell_noise)
     outcome.seen_highs[:, axes.columns], outcome.seen_lows[:, axes.columns] = (
         axes.rows_at(extents[..., 0]),
         axes.rows_at(-extents[..., 1]),

@@ -24,6 +24,8 @@ class People:
     people: Ints
     groups: Ints
     means: Floats
+    counts: Ints
+    """Of the cells behind each mean."""
 
 
 def people_of(tallies: Sequence[Tally]) -> People:
@@ -32,7 +34,8 @@ def people_of(tallies: Sequence[Tally]) -> People:
     people = _ranks(tally.ids)[tally.people]
     scores = pair_hashes(hashed(tally.ids)[tally.people], hashed(spellings)[tally.groups])
     order = np.lexsort((_ranks(spellings)[tally.groups], scores, people))
-    return People(tally.keys, people[order], tally.groups[order], means_of(tally.sums, order))
+    counts = tally.sums[order, :, -1] >> 8
+    return People(tally.keys, people[order], tally.groups[order], means_of(tally.sums, order), counts)
 
 
 def mean_rows(people: People) -> Floats:

@@ -29,12 +29,12 @@ _BINARY_COLUMNS = ("id", "key", "sums")
 class ClusterPeople:
     """Shards of people, persisted on the cluster. A shard that is lost and computed anew comes out the same."""
 
-    def __init__(self, source: DaskSource, request: Request, tally_of: Callable[[Batch], Tally]) -> None:
+    def __init__(self, source: DaskSource, request: Request, tally_of: Callable[[Batch], Tally], d: int) -> None:
         meta = _frame(np.empty(0, np.uint64), *[pa.array([], pa.large_binary())] * len(_BINARY_COLUMNS))
         frames = dd.from_delayed(source.mapped(request, partial(_packed, tally_of)), meta, verify_meta=False)
         # Without a cluster the default method would write people's sums to temporary files.
         shuffled = frames.shuffle("hash", ignore_index=True, shuffle_method=None if _has_client() else "tasks")
-        self._shards = persisted(map(delayed(partial(_unpacked, len(request.values))), shuffled.to_delayed()))
+        self._shards = persisted(map(delayed(partial(_unpacked, d)), shuffled.to_delayed()))
 
     def fold(self, task: Callable[[People], Result], combine: Callable[[Result, Result], Result]) -> Result:
         return computed_fold(map(delayed(task), self._shards), combine)

@@ -15,6 +15,7 @@ from privmean.fast.tables.units.coding import group_codes, person_codes, recoded
 from privmean.fast.tables.units.containers import distinct
 from privmean.fast.tables.units.kernels import SUM_WIDTH, add_rows, add_sums
 from privmean.fast.tables.units.matching import Matching
+from privmean.fast.tables.units.weights import Weighing
 
 # Merging copies every part, so tallies wait until there are this many.
 _MOST_WAITING = 6
@@ -31,12 +32,15 @@ class Tally:
     sums: Ints
 
 
-def tally_of(by: int, matching: Matching | None, keep_incomplete: bool, batch: Batch) -> Tally:
+def tally_of(
+    by: int, matching: Matching | None, weighing: Weighing | None, keep_incomplete: bool, batch: Batch
+) -> Tally:
     """The batch's first `by` key columns name the group, and the others the person.
 
     Keys are matched before anything is added, so that a person who spells a key in two ways has one part in its group.
     """
-    rows = np.require(to_rows(batch.values), requirements=["C", "A", "W", "E"])
+    rows = to_rows(batch.values)
+    rows = np.require(weighing.terms(rows) if weighing else rows, requirements=["C", "A", "W", "E"])
     groups, keys = group_codes(batch.keys[:by], len(rows))
     keys = list(map(matching, keys)) if matching else keys
     tally, slots = _blank_tally(*person_codes(batch.keys[by:]), groups, keys, rows.shape[1])

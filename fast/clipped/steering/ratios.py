@@ -1,0 +1,128 @@
+"""A weighted mean, as a guess c plus the ratio of the means of W·(m - c) and W (docs/method.md)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from privmean.fast.clipped.ledger.interface import Answer, Questions
+from privmean.fast.clipped.ledger.queries import Query
+from privmean.fast.clipped.ledger.rows import Reading
+from privmean.fast.clipped.steering.columns import locate
+from privmean.fast.clipped.steering.estimate import estimate_means, trial_units
+from privmean.fast.clipped.steering.forecast import rows_needed
+from privmean.fast.clipped.steering.outcome import Outcome
+from privmean.fast.clipped.steering.scores import CLEAR
+from privmean.fast.clipped.steering.spread import Spread
+from privmean.fast.clipped.steering.survey import MOST_SHARE, ROUND_SHARE, Survey
+from privmean.fast.numerics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class _Portion:
+    """A ledger whose whole budget is `size` of another's, of which `reserve` is left over."""
+
+    whole: Questions
+    size: float
+    reserve: float
+    mu: float
+    reading: Reading
+    replace: bool
+    n: int | None
+
+    @classmethod
+    def of(cls, whole: Questions, share: float) -> "_Portion":
+        size = share * whole.unspent
+        return cls(whole, size, whole.unspent - size, whole.mu * math.sqrt(size), whole.reading, whole.replace, whole.n)
+
+    @property
+    def unspent(self) -> float:
+        return (self.whole.unspent - self.reserve) / self.size
+
+    def draw_sample(self, rate: float) -> float:
+        return self.whole.draw_sample(rate)
+
+    def ask(self, query: Query, share: float, sample: bool = False) -> Answer:
+        return self.whole.ask(query, min(share, self.unspent) * self.size, sample)
+
+
+def estimate_ratios(ledger_at: Callable[..., Questions], reading: Reading, has_parts: bool) -> tuple[Outcome, Outcome]:
+    """The weighted means, and the means over units of Σ w·x. `ledger_at(centres, scales)` has the centred parts."""
+    survey, d = Survey.begin(ledger_at()), len(reading.lows)
+    centres, scales = _first_guess(survey, reading)
+    estimate = partial(estimate_means, has_parts=has_parts, shaped=partial(_with_room_for_weights, d))
+    # Rough runs correct the guess for each group, and for weights that follow the values, if the rows can spare them.
+    wanted = (CLEAR * rows_needed(survey.d, survey.mu / survey.rate) / survey.rows) ** 2
+    share = min(max(wanted * survey.groups, ROUND_SHARE / 2), 2 * ROUND_SHARE)
+    for _ in range(2 if wanted <= share else 0):
+        rough = estimate(_Portion.of(ledger_at(centres, scales), share))
+        centres, was_far = _corrected(rough, centres, scales)
+        if not was_far:
+            break
+    last = estimate(ledger_at(centres, scales))
+    sums = _combined(last, scales[:, :d] * scales[:, d:], centres * scales[:, d:])
+    return _ratios(last, centres, scales), sums
+
+
+def _first_guess(survey: Survey, reading: Reading) -> tuple[Floats, Floats]:
+    """Where the bulk of each column lies, and the scales of the centred parts. All groups get the same."""
+    survey.thin(survey.rows)
+    found, d = locate(survey, MOST_SHARE).centres, len(reading.lows)
+    centres = np.clip(found[:d], reading.lows, reading.highs)
+    # A column that looks constant is searched in these units, so they are those of a call without weights.
+    spans = np.maximum(reading.highs - centres, centres - reading.lows)
+    scales = np.append(np.where(np.isfinite(spans), spans, trial_units(centres)), found[d:])
+    return np.tile(centres, (survey.groups, 1)), np.tile(np.where(scales > 0, scales, 1.0), (survey.groups, 1))
+
+
+def _with_room_for_weights(d: int, survey: Survey, spread: Spread) -> Spread:
+    """The weights' means matter little, so they get twice the width, and no budget goes to their correlations."""
+    is_weight = spread.bulk.axes.columns >= d
+    return replace(spread, least_reaches=2 * spread.widths(survey) * is_weight[:, None])
+
+
+def _corrected(parts: Outcome, centres: Floats, scales: Floats) -> tuple[Floats, bool]:
+    """The ratios that clearly differ from the centres, and whether any shift made up much of its column's spread."""
+    ratios, d = _ratios(parts, centres, scales), centres.shape[1]
+    is_clear = np.abs(ratios.mean - centres) > CLEAR * ratios.noise
+    is_far = 2 * np.abs(parts.mean[:, :d] / parts.mean[:, d:]) * parts.sampling[:, d:] > parts.sampling[:, :d]
+    return np.where(is_clear, ratios.mean, centres), bool((is_clear & is_far).any())
+
+
+def _ratios(parts: Outcome, centres: Floats, scales: Floats) -> Outcome:
+    """At the true ratio r, the mean of W·(m - c) less (r - c) times that of W is 0 but for its errors."""
+    d = centres.shape[1]
+    # No weight is below 0, so a far band on that side holds only noise.
+    below = np.fmin(parts.below, parts.above + parts.mean * parts.unseen / parts.counts)
+    weights, doubts = parts.mean[:, d:], np.hypot(parts.noise, below)[:, d:]
+    shifts = np.where(weights > CLEAR * doubts, parts.mean[:, :d] / weights, np.nan)
+    # As in Fieller's interval, the divisor is the low end of the weights' own.
+    factors = scales[:, :d] / (weights - 2 * doubts)
+    ratios = _combined(parts, factors, -shifts * factors)
+    mean = centres + shifts * scales[:, :d]
+    return replace(ratios, mean=np.where(np.isfinite(mean), mean, np.nan))
+
+
+def _combined(parts: Outcome, first: Floats, second: Floats) -> Outcome:
+    """`first` times each centred column, plus `second` times its weights. Errors add, whatever their correlation."""
+    d = first.shape[1]
+    mean = first * parts.mean[:, :d] + second * parts.mean[:, d:]
+
+    def errors(own: Floats, opposite: Floats) -> Floats:
+        of_weights = np.where(second > 0, own[:, d:], opposite[:, d:])
+        return np.where(np.isfinite(mean), first * own[:, :d] + np.abs(second) * of_weights, np.inf)
+
+    return replace(
+        parts,
+        mean=mean,
+        noise=errors(parts.noise, parts.noise),
+        above=errors(parts.above, parts.below),
+        below=errors(parts.below, parts.above),
+        sampling=errors(parts.sampling, parts.sampling),
+        counts=parts.counts[:, :d],
+        cells=parts.cells[:, :d],
+        cell_noise=parts.cell_noise[:, :d],
+        looks_constant=parts.looks_constant[:d],
+    )
