@@ -26,7 +26,8 @@ def plot_groups(release: "GroupedRelease", confidence: float, most: int) -> Any:
     shown = np.sort(np.argsort(-release.count, kind="stable")[:most])
     lows, highs = (ends[shown] for ends in release.interval(confidence))
     across, down, places = min(d, _PANELS_ACROSS), -(-d // _PANELS_ACROSS), np.arange(len(shown))
-    figure.set_size_inches(1.5 + 3 * across, 0.5 + down * (1.2 + 0.2 * len(shown)))
+    # The title needs the width of two panels.
+    figure.set_size_inches(1.5 + 3 * max(across, 2), 0.5 + down * (1.2 + 0.2 * len(shown)))
     panels = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
     for k, (panel, name) in enumerate(zip(panels, release.columns or range(d), strict=False)):
         means, low, high = release.mean[shown, k], lows[:, k], highs[:, k]
@@ -44,7 +45,7 @@ def plot_groups(release: "GroupedRelease", confidence: float, most: int) -> Any:
     part = f"\nThe {len(shown)} largest of {len(release.keys):,} groups" * (len(shown) < len(release.keys))
     kind = "weighted " * (release.weights is not None) + "means" + (f" over {release.over}" if release.over else "")
     title = f"Private {kind} by {_label(release.by)}, with {100 * confidence:g}% intervals"
-    figure.suptitle(title + " (seeded: not private)" * release.seeded + part, parse_math=False, wrap=False)
+    figure.suptitle(title + "\n(seeded: not private)" * release.seeded + part, parse_math=False, wrap=False)
     return figure
 
 
