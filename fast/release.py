@@ -14,43 +14,57 @@ from privmean.fast.text import aligned, printable
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Release:
-    """A private mean. Every field is safe to publish, unless `seeded` is true."""
+    """The private means of a table. Every field is safe to publish, unless `seeded` is true.
+
+    A release cannot be changed. It can be pickled, or stored with `to_dict`. Each array has one value for each column.
+
+    Attributes:
+        mean: The means, with NaN where nothing was learned. It is None if the estimator declined.
+        low: The lower ends of the 95% intervals, or None if the estimator gives none.
+        high: The upper ends.
+        total: The sum, or weighted sum, behind each mean. Over people, it adds up their own means and not their rows.
+        total_low: The lower ends of the totals' 95% intervals.
+        total_high: The upper ends.
+        notes: Plain sentences on what was not learned, and on what could be hidden.
+        columns: The columns' names, or None if they have none.
+        n: The number of rows, or None if it is private.
+        count: The noisy number of units behind the means, if the estimator counts them.
+        noise_scale: The standard deviation of the noise, in each column's own units. It leaves out any bias.
+        noise_ratio: The noise as a multiple of the sampling error. At 0.3, the two together are 4% above the sampling
+            error alone.
+        epsilon: The ε that this call guarantees on its own.
+        delta: Its δ.
+        mu: Its parameter of Gaussian differential privacy, for the default estimator.
+        neighbours: "replace" or "add-remove".
+        over: "people" or "rows" if the call had `person`, and otherwise None. Version 0.2 did not store it.
+        weights: The name of the column of weights, or None.
+        method: "clipped" for the default estimator, or "ladder", "privmean" or "adamean".
+        seeded: Whether the call was given `rng`. Whoever knows the seed can subtract the noise.
+        margins: The parts of each mean's error, from which its intervals are computed.
+        total_margins: The same for the totals.
+    """
 
     mean: Floats | None
-    """One value per column, NaN where nothing was learned, or None where the mechanism declined (⊥)."""
     epsilon: float
     delta: float
     method: str
-    """The estimator that ran: "ladder", "clipped", "privmean" or "adamean"."""
     n: int | None
-    """None where it is private."""
     columns: tuple[str, ...] | None = None
     noise_ratio: float | None = None
-    """The privacy noise as a multiple of the sampling error, estimated from public and released values."""
     noise_scale: Floats | None = None
-    """The standard deviation of the privacy noise in each column's own units, where that is safe to state."""
     seeded: bool = False
-    """True where the caller supplied `rng`: whoever knows the seed can subtract the noise."""
     neighbours: str = "replace"
     mu: float | None = None
-    """For the clipped mean, the call's parameter of Gaussian differential privacy."""
     count: float | None = None
-    """The noisy number of units behind the mean, where the estimator counts them."""
     notes: tuple[str, ...] = ()
-    """What was not learned, in plain sentences."""
     margins: Margins | None = None
     low: Floats | None = None
-    """With `high`, the 95% interval. Both are computed from `margins`."""
     high: Floats | None = None
     total: Floats | None = None
-    """Σ w·x, or Σ x, over the cells behind each mean. Over people it adds up their own means, and not their rows."""
     total_margins: Margins | None = None
     over: str | None = None
-    """With `person`, "people" or "rows". It is None without, and in a release that version 0.2 stored."""
     weights: str | None = None
-    """The name of the column of weights."""
     total_low: Floats | None = None
-    """With `total_high`, the total's 95% interval."""
     total_high: Floats | None = None
 
     def __post_init__(self) -> None:
@@ -80,12 +94,30 @@ class Release:
     def interval(
         self, confidence: float = 0.95, population: bool = False, guaranteed: bool = False
     ) -> tuple[Floats, Floats]:
-        """The lower and upper ends of an interval for each column of the table's own mean, at no cost in privacy.
+        """Give an interval for each of the table's own means, at no cost in privacy.
 
-        It allows for the noise and for the tails, and with `population` for the sampling error too. It assumes that no
-        few rows lie much further out than those that showed (docs/means.md). The `guaranteed` interval assumes
-        nothing, and needs both of a column's bounds; without them it has an infinite end. Raises ValueError where the
-        release does not say how far off it may be.
+        It allows for the noise and for the tails. Unless it is `guaranteed`, it assumes that no few rows lie much
+        further out than those that showed (docs/means.md). An end is infinite where nothing limits the error.
+
+        Args:
+            confidence: The chance that each interval should hold the true value.
+            population: Whether to add the sampling error, for the mean of a population of independent rows.
+            guaranteed: Whether to give the interval that holds on every table. Without both of a column's bounds it has
+                an infinite end. It cannot be combined with `population`.
+
+        Returns:
+            An array of the lower ends, and one of the upper ends.
+
+        Raises:
+            ValueError: An argument cannot be used, or the release does not know its bias. That is so for the other
+                estimators, and for a release that version 0.1 stored.
+
+        Example:
+            >>> from privmean import fast
+            >>> release = fast.mean([9, 10, 11] * 3000, epsilon=1, delta=1e-6, rng=0)
+            >>> low, high = release.interval(0.99)
+            >>> bool(9.9 < low[0] < high[0] < 10.1)
+            True
         """
         if self.mean is None:
             raise ValueError("the mechanism declined, so there is no interval: check `release.mean is None` first")
@@ -97,21 +129,59 @@ class Release:
         return self.margins.interval(self.mean, confidence, population, guaranteed)
 
     def total_interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
-        """The lower and upper ends of an interval for each column of `total`, at no cost in privacy.
+        """Give an interval for each column's `total`, at no cost in privacy.
 
-        It assumes what `interval` does, and also allows for the noise in the number of cells. Raises ValueError where
-        the release has no total.
+        It assumes what `interval` does, and also allows for the noise in the number of cells.
+
+        Args:
+            confidence: The chance that each interval should hold the true value.
+
+        Returns:
+            An array of the lower ends, and one of the upper ends.
+
+        Raises:
+            ValueError: The release has no total, because another estimator or an older version made it.
+
+        Example:
+            >>> from privmean import fast
+            >>> release = fast.mean([9, 10, 11] * 3000, epsilon=1, delta=1e-6, rng=0)
+            >>> low, high = release.total_interval()
+            >>> bool(89_000 < low[0] < high[0] < 91_000)
+            True
         """
         if self.method != "clipped":
             raise ValueError(f"this release has no total, because it is of method {self.method!r}: use fast.mean")
         return total_interval(self.total, self.total_margins, confidence)
 
     def to_dict(self) -> dict[str, Any]:
-        """Every field as plain Python values, ready for `json.dumps`. What is not finite becomes None."""
+        """Give every field as plain Python values, to store or to publish.
+
+        Returns:
+            A dict for `json.dumps`, with None for numbers that are not finite. `Release(**stored)` reads it back.
+
+        Example:
+            >>> from privmean import fast
+            >>> release = fast.mean([9, 10, 11] * 3000, epsilon=1, delta=1e-6, rng=0)
+            >>> fast.Release(**release.to_dict()).mean.round()
+            array([10.])
+        """
         return {field.name: plain(getattr(self, field.name)) for field in fields(self)}
 
     def to_series(self) -> Any:
-        """The mean as a pandas Series, indexed by column name. Raises ValueError where the mechanism declined."""
+        """Give the means to pandas.
+
+        Returns:
+            A Series, indexed by column.
+
+        Raises:
+            ValueError: The estimator declined.
+
+        Example:
+            >>> from privmean import fast
+            >>> release = fast.mean([9, 10, 11] * 3000, epsilon=1, delta=1e-6, rng=0)
+            >>> release.to_series().round().to_dict()
+            {0: 10.0}
+        """
         import pandas as pd
 
         if self.mean is None:
@@ -119,17 +189,46 @@ class Release:
         return pd.Series(self.mean, index=self.columns and list(self.columns), name="mean", copy=True)
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame of mean, low, high and count, a row for each column, with NaN for what is not known."""
+        """Give the means, their 95% intervals and their counts to pandas.
+
+        Returns:
+            A DataFrame with a row for each column, and NaN for what is not known.
+
+        Raises:
+            ValueError: The estimator declined.
+
+        Example:
+            >>> from privmean import fast
+            >>> release = fast.mean([9, 10, 11] * 3000, epsilon=1, delta=1e-6, rng=0)
+            >>> list(release.to_frame())
+            ['mean', 'low', 'high', 'count']
+        """
         frame, counts = self.to_series().to_frame(), self.margins and self.margins.counts
         for name, values in (("low", self.low), ("high", self.high), ("count", counts)):
             frame[name] = np.nan if values is None else values
         return frame
 
     def to_dp_event(self) -> Any:
-        """This call's guarantee as an event for dp-accounting, whose accountant must have the same neighbour relation.
+        """Describe this call's guarantee to a `PLDAccountant` of the dp-accounting package.
 
-        For the clipped mean it is a Gaussian event. For the others it is the worst (ε, δ)-private mechanism, for which
-        a composed total of ε ≤ 64 is never understated; read a larger one as no guarantee.
+        Give the accountant the release's own kind of neighbours, or it may report about half the true ε.
+
+        Returns:
+            For the default estimator, a Gaussian event. For the others, the worst (ε, δ)-private mechanism, so ask the
+            accountant for a δ above the sum of theirs, and read an ε above 64 as no guarantee. That event's class is
+            privmean's own, because dp-accounting 0.6 would count repeats of a plain one only once. It can be stored,
+            but opening it again needs privmean.
+
+        Raises:
+            ImportError: dp-accounting is not installed.
+
+        Example:
+            >>> from privmean import fast
+            >>> release = fast.mean([9, 10, 11] * 3000, epsilon=1, delta=1e-6, rng=0)
+            >>> from dp_accounting import NeighboringRelation, pld
+            >>> accountant = pld.PLDAccountant(NeighboringRelation.REPLACE_ONE)
+            >>> print(round(accountant.compose(release.to_dp_event()).get_epsilon(1e-6), 1))
+            1.0
         """
         return gaussian_event(self.mu, self.neighbours) if self.mu else worst_case_event(self.epsilon, self.delta)
 

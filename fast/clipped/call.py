@@ -59,20 +59,51 @@ def mean(
     budget: Budget | None = None,
     share: float | None = None,
 ) -> Release:
-    """The mean of each column of `x`, with an interval, from rows clipped to an ellipsoid that is found privately.
+    """Release the mean of each column of a table, with an interval. No bounds on the data are needed.
 
-    It is (epsilon, delta)-private, or takes `share` of a `budget` (docs/proofs/clipped.md). The unit is a row or, with
-    `person`, all rows that agree in the columns that it names. `neighbours` is "replace", where n is public, or
-    "add-remove", which is the default with `person`.
+    The call is (epsilon, delta)-private, or takes a `share` of a `budget` (docs/proofs/clipped.md). The shape, names
+    and declared types of the table count as public. No cell raises an error: one that is not a finite number is
+    missing.
 
-    With `person` the result is the mean of the people's own means, or with `over="rows"` the mean of all their rows.
-    `weights` names a column w, and gives Σ w·x / Σ w over rows. Weights are private and need no bound. A row whose
-    weight is 0, negative, infinite or missing counts as missing. Both kinds of mean over rows pull in each cell to its
-    bounds, and their guaranteed interval is only those bounds, since nothing limits the weight of one unit.
+    Args:
+        x: A NumPy array; a pandas, Polars or Arrow table or series; a list; a Dask collection; anything with
+            `__array__` or `__arrow_c_stream__`; or a path or `File`. Without `columns`, a list's width is its commonest
+            row length, which counts as public, and a row of another length is missing. A pandas categorical is read
+            cell by cell. Dask's types are those of its `meta`.
+        epsilon: The ε of the guarantee, at least 0.001. Give it with `delta`, or give `budget` and `share` instead.
+        delta: The δ of the guarantee. Take it well below one over the number of rows.
+        rng: Leave it unset. An int or a NumPy Generator makes the run repeatable, and then it is not private.
+        columns: Up to 512 columns to use, by name, or by position from 0 if they have no names. The others may have
+            any type.
+        bounds: Known limits, as `(low, high)` for all columns or a dict of those by column. None leaves an end open.
+            A cell beyond a bound is moved to it.
+        incomplete: "drop" leaves out a row with a missing cell. With "keep", each column uses the cells that it has.
+        person: A column, or a list of them. The guarantee then protects all the rows that share their values.
+        weights: A column w, for the weighted mean Σ w·x / Σ w. Weights are private and need no bound. A row counts as
+            missing unless its weight is positive and finite. The limit on columns is then 511, or 256 with "keep", as
+            it is for `over="rows"` with `person`.
+        over: With `person`, "people" gives the mean of the people's own means, and "rows" the mean of all their rows.
+            The default is "people", unless there are weights.
+        neighbours: "replace" makes the number of rows public, and "add-remove" keeps it private. The default is that
+            of the budget, or else "add-remove" with `person` and "replace" without. The number of people is always
+            private.
+        budget: A `Budget` to spend from.
+        share: The part of that budget to spend, above 0 and at most 1.
 
-    `bounds` is (low, high) for all columns or a dict of those, with None for an open end; none are needed. A row with a
-    missing cell is dropped unless `incomplete` is "keep". Where nothing was learned about a column its mean is NaN.
-    Leave `rng` unset except in tests. Raises NotCoveredError, before reading any row, where a public n is too small.
+    Returns:
+        A `Release`. A column about which nothing was learned has a mean of NaN.
+
+    Raises:
+        NotCoveredError: The number of rows is public, and too small for this ε and δ.
+        BudgetError: Less than `share` is left of the budget.
+        InputError: An argument, or the table's shape or types, cannot be used. None of these errors spends anything.
+
+    Example:
+        >>> import numpy as np
+        >>> from privmean import fast
+        >>> x = np.random.default_rng(0).normal([40, 7], [12, 2], size=(20_000, 2))
+        >>> fast.mean(x, epsilon=1, delta=1e-6, rng=0).mean.round()
+        array([40.,  7.])
     """
     default: Neighbours = "replace" if person is None else "add-remove"
     payment = checked_payment(epsilon, delta, budget, share, neighbours, default, with_keys=False)
@@ -135,10 +166,63 @@ def grouped_mean(
     budget: Budget | None = None,
     share: float | None = None,
 ) -> GroupedRelease:
-    """The mean, count and interval of each column in each group, private when a unit is added or removed.
+    """Release the mean of each column in each group, with an interval and a noisy count.
 
-    `by` is a column or a list of them. With `keys`, which are public, every key is answered and other rows are ignored.
-    Without, the keys that enough units have are found privately. The other arguments are those of `mean`.
+    All the groups together are (epsilon, delta)-private when one row, or one person, is added or removed.
+
+    Args:
+        x: The table, in any form that `mean` takes.
+        by: The column that holds each row's key. With a list of columns, a key is a tuple. Rows with no key are
+            dropped.
+        keys: The groups, if they are public. Each is answered, in this order, and other rows are ignored. Without
+            them, a quarter of the call's budget finds the keys that enough units have.
+        epsilon: The ε of the guarantee. Give it with `delta`, or give `budget` and `share` instead.
+        delta: The δ of the guarantee.
+        rng: Leave it unset. An int or a NumPy Generator makes the run repeatable, and then it is not private.
+        columns: The columns to average, as for `mean`.
+        bounds: Known limits, as for `mean`.
+        incomplete: "drop" or "keep", as for `mean`.
+        person: A column, or a list of them. The guarantee then protects all of a person's rows, in all groups.
+        weights: A column of weights, as for `mean`.
+        over: "people" or "rows", as for `mean`.
+        neighbours: Only "add-remove" is allowed, here and in the budget.
+        budget: A `Budget` to spend from.
+        share: The part of that budget to spend.
+
+    Returns:
+        A `GroupedRelease`. A group that is too small for the noise has means of NaN.
+
+    Raises:
+        BudgetError: Less than `share` is left of the budget.
+        InputError: An argument, a key, or the table's types cannot be used. Neither error spends anything.
+
+    Example:
+        >>> import numpy as np
+        >>> from privmean import fast
+        >>> x = np.tile([[1, 9], [1, 11], [2, 19], [2, 21]], (2000, 1))
+        >>> groups = fast.grouped_mean(x, by=0, epsilon=1, delta=1e-6, rng=0)
+        >>> groups.keys, groups.mean.round().tolist()
+        ([1, 2], [[10.0], [20.0]])
+
+    How keys are matched:
+        Keys that are found come sorted, and `1`, `1.0` and `True` are one key. Each is written as its column's type
+        suggests: a moment in the column's time zone, a float32 by its shortest digits, and a pandas period as text such
+        as `2024-03`. Python objects and pandas categoricals declare no type, so there moments are written in UTC, and
+        booleans as 0 and 1.
+
+        A key that you give is converted to the column's type, so `"2020"` finds the number 2020, and a date finds the
+        start of that day in the column's time zone. A key that the type rules out is refused.
+
+        Where no type is declared, a row goes to the key that it equals, or else to the first key that means the same.
+        To keep two spellings apart, give both.
+
+        - In a text file or a sheet, `1` also finds `1.0`, `+1` and `True`, and `1.1` finds `1,1`. They do not find `01`
+          or `1.10` in a text file, which may be other codes. `2024-03-01` finds `2024-03-01 00:00:00` in any time zone,
+          but not the text `01/03/2024`.
+        - In a sheet, `02134` and `0.50` also find the numbers 2134 and 0.5.
+        - Among objects or in a categorical, a date, number, time or UUID finds the same value in another type or as
+          text. A moment with a time zone is found only by a key that has one. Text finds other text only letter for
+          letter.
     """
     from privmean.fast.tables.units import as_units
 

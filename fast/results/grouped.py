@@ -18,21 +18,41 @@ _MOST_PRINTED = 60
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class GroupedRelease:
-    """Private means by group. Every field is safe to publish, unless `seeded` is true."""
+    """The private means of a table's groups. Every field is safe to publish, unless `seeded` is true.
+
+    Attributes:
+        by: The names of the columns that hold the keys.
+        keys: The groups' keys, as given, or sorted if they were found. They are tuples if `by` was a list.
+        columns: The names of the columns that were averaged, or None if they have none.
+        mean: The means, with a row for each key, and NaN where nothing was learned.
+        total: The sums behind the means, in the same shape. Over people, they add up the people's own means.
+        count: The noisy number of units in each group.
+        notes: Plain sentences on what was not learned, and on what could be hidden.
+        epsilon: The ε that this call guarantees on its own.
+        delta: Its δ.
+        mu: Its parameter of Gaussian differential privacy.
+        key_risk: The part of δ that paid for finding the keys, or 0 if they were given.
+        over: "people" or "rows" if the call had `person`, and otherwise None. Version 0.2 did not store it.
+        weights: The name of the column of weights, or None.
+        overlapping: Whether a noisy count says that more than a few people may be in several groups. It is True in a
+            release that version 0.2 stored.
+        seeded: Whether the call was given `rng`. Whoever knows the seed can subtract the noise.
+        margins: The parts of each mean's error, from which its intervals are computed.
+        total_margins: The same for the totals.
+        method: Always "clipped".
+        neighbours: Always "add-remove".
+        n: Always None, because the number of rows is private.
+    """
 
     by: tuple[str, ...]
     keys: list[Hashable]
-    """As given, or sorted if they were found privately. They are tuples if `by` was a list."""
     columns: tuple[str, ...] | None
     mean: Floats
-    """A row for each key, with NaN where nothing was learned."""
     count: Floats
-    """The noisy number of units in each group."""
     epsilon: float
     delta: float
     mu: float
     key_risk: float
-    """The part of delta that paid for finding the keys, or 0 if they were given."""
     seeded: bool
     notes: tuple[str, ...]
     margins: Margins
@@ -40,14 +60,10 @@ class GroupedRelease:
     neighbours: str = "add-remove"
     n: None = None
     total: Floats | None = None
-    """Σ w·x, or Σ x, over the cells behind each mean. Over people it adds up their own means, and not their rows."""
     total_margins: Margins | None = None
     over: str | None = None
-    """With `person`, "people" or "rows". It is None without, and in a release that version 0.2 stored."""
     weights: str | None = None
-    """The name of the column of weights."""
     overlapping: bool = True
-    """Whether more than a few people may be in several groups, by a noisy count. Version 0.2 did not store it."""
 
     def __post_init__(self) -> None:
         for name in ("mean", "count", "total"):
@@ -71,23 +87,81 @@ class GroupedRelease:
     def interval(
         self, confidence: float = 0.95, population: bool = False, guaranteed: bool = False
     ) -> tuple[Floats, Floats]:
-        """The lower and upper ends, shaped like `mean`. See `Release.interval`."""
+        """Give an interval for each group's means, at no cost in privacy. It assumes what `Release.interval` does.
+
+        Args:
+            confidence: The chance that each interval should hold the true value.
+            population: Whether to add the sampling error, for the mean of a population of independent rows.
+            guaranteed: Whether to give the interval that holds on every table. Without both of a column's bounds it has
+                an infinite end. It cannot be combined with `population`.
+
+        Returns:
+            The lower ends and the upper ends, each shaped like `mean`.
+
+        Raises:
+            InputError: An argument cannot be used.
+
+        Example:
+            >>> from privmean import fast
+            >>> rows = [[1, 9], [1, 11], [2, 19], [2, 21]] * 2000
+            >>> groups = fast.grouped_mean(rows, by=0, columns=[1], keys=[1, 2], epsilon=1, delta=1e-6, rng=0)
+            >>> low, high = groups.interval()
+            >>> low.round().tolist()
+            [[10.0], [20.0]]
+        """
         return self.margins.interval(self.mean, confidence, population, guaranteed)
 
     def total_interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
-        """The lower and upper ends, shaped like `total`. See `Release.total_interval`."""
+        """Give an interval for each group's totals, at no cost in privacy, as `Release.total_interval` does.
+
+        Args:
+            confidence: The chance that each interval should hold the true value.
+
+        Returns:
+            The lower ends and the upper ends, each shaped like `total`.
+
+        Raises:
+            ValueError: The release has no totals, because an older version made it.
+
+        Example:
+            >>> from privmean import fast
+            >>> rows = [[1, 9], [1, 11], [2, 19], [2, 21]] * 2000
+            >>> groups = fast.grouped_mean(rows, by=0, columns=[1], keys=[1, 2], epsilon=1, delta=1e-6, rng=0)
+            >>> low, high = groups.total_interval()
+            >>> low.round(-4).tolist()
+            [[40000.0], [80000.0]]
+        """
         return total_interval(self.total, self.total_margins, confidence)
 
     @np.errstate(all="ignore")
     def difference(
         self, a: Hashable, b: Hashable, confidence: float = 0.95, population: bool = False
     ) -> tuple[Floats, Floats, Floats]:
-        """The means of key `a` less those of key `b`, and the lower and upper ends of an interval, by column.
+        """Subtract one group's means from another's, with an interval, at no cost in privacy.
 
-        It costs no privacy, and assumes what `interval` does. With `population` it allows for the sampling error too.
-        Where the groups are `overlapping` the two sampling errors are added, which holds whoever is in both. Otherwise
-        they are taken as independent, which assumes that any few people who are in both do not tend to be high in one
-        and low in the other.
+        The interval assumes what `interval` does. If the groups are `overlapping`, their two sampling errors are added,
+        which is safe whoever is in both. Otherwise they are taken as independent. That assumes that any few people who
+        are in both groups do not tend to be high in one and low in the other.
+
+        Args:
+            a: The first group's key, which may also be given as it is printed.
+            b: The key of the group to subtract.
+            confidence: The chance that each interval should hold the true value.
+            population: Whether to add the sampling error, as a test of two treatments needs.
+
+        Returns:
+            Three arrays with a value for each column: the differences, the lower ends and the upper ends.
+
+        Raises:
+            InputError: A key is not in the release, or both name the same group.
+
+        Example:
+            >>> from privmean import fast
+            >>> rows = [[1, 9], [1, 11], [2, 19], [2, 21]] * 2000
+            >>> groups = fast.grouped_mean(rows, by=0, columns=[1], keys=[1, 2], epsilon=1, delta=1e-6, rng=0)
+            >>> estimate, low, high = groups.difference(2, 1)
+            >>> estimate.round()
+            array([10.])
         """
         first, second = self._place_of(a), self._place_of(b)
         if first == second:
@@ -107,7 +181,19 @@ class GroupedRelease:
         return places[0]
 
     def records(self) -> Iterator[tuple[tuple[Hashable, ...], Hashable, float, float, float, float]]:
-        """For each group and column: the key's cells, the column, the mean, its 95% interval's ends, and its count."""
+        """Go through the results one at a time.
+
+        Returns:
+            An iterator with a tuple for each group and column. It holds the key's cells, the column, the mean, the two
+            ends of its 95% interval, and its count.
+
+        Example:
+            >>> from privmean import fast
+            >>> rows = [[1, 9], [1, 11], [2, 19], [2, 21]] * 2000
+            >>> groups = fast.grouped_mean(rows, by=0, columns=[1], keys=[1, 2], epsilon=1, delta=1e-6, rng=0)
+            >>> [(key, round(mean)) for key, column, mean, low, high, count in groups.records()]
+            [((1,), 10), ((2,), 20)]
+        """
         numbers = np.stack([self.mean, *self.interval(), self.margins.counts], axis=-1).tolist()
         for key, group in zip(self.keys, numbers, strict=True):
             is_several = isinstance(key, tuple) and len(key) == len(self.by)
@@ -116,7 +202,21 @@ class GroupedRelease:
                 yield cells, column, mean, low, high, count
 
     def table(self, most: int | None = None) -> str:
-        """The records as text, up to so many."""
+        """Write the results as text.
+
+        Args:
+            most: The most results to show, or None for all.
+
+        Returns:
+            A line of headings, and a line for each group and column.
+
+        Example:
+            >>> from privmean import fast
+            >>> rows = [[1, 9], [1, 11], [2, 19], [2, 21]] * 2000
+            >>> groups = fast.grouped_mean(rows, by=0, columns=[1], keys=[1, 2], epsilon=1, delta=1e-6, rng=0)
+            >>> groups.table(most=1).splitlines()[-1]
+            '... and 1 more in to_frame()'
+        """
         headings, *numbers = zip(*self.margins.printed(self.mean, most), strict=True)
         rows = [
             [*(printable(str(cell)) for cell in (*cells, column)), *texts, f"{count:,.0f}"]
@@ -129,14 +229,36 @@ class GroupedRelease:
         return f"{text}\n... and {left:,} more in to_frame()" if left else text
 
     def to_dict(self) -> dict[str, Any]:
-        """Every field and the 95% intervals, ready for `json.dumps`. What is not finite becomes None."""
+        """Give every field and the 95% intervals as plain Python values.
+
+        Returns:
+            A dict for `json.dumps`, with None for numbers that are not finite.
+
+        Example:
+            >>> from privmean import fast
+            >>> rows = [[1, 9], [1, 11], [2, 19], [2, 21]] * 2000
+            >>> groups = fast.grouped_mean(rows, by=0, columns=[1], keys=[1, 2], epsilon=1, delta=1e-6, rng=0)
+            >>> groups.to_dict()["keys"]
+            [1, 2]
+        """
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         values["low"], values["high"] = self.interval()
         values["total_low"], values["total_high"] = (None, None) if self.total is None else self.total_interval()
         return {name: plain(value) for name, value in values.items()}
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame of mean, low, high and count, indexed by key and column."""
+        """Give the means, their 95% intervals and their counts to pandas.
+
+        Returns:
+            A DataFrame with the columns mean, low, high and count, indexed by key and column.
+
+        Example:
+            >>> from privmean import fast
+            >>> rows = [[1, 9], [1, 11], [2, 19], [2, 21]] * 2000
+            >>> groups = fast.grouped_mean(rows, by=0, columns=[1], keys=[1, 2], epsilon=1, delta=1e-6, rng=0)
+            >>> groups.to_frame()["mean"].round().tolist()
+            [10.0, 20.0]
+        """
         import pandas as pd
 
         records, names = list(self.records()), [*self.by, "column"]
@@ -145,11 +267,44 @@ class GroupedRelease:
         return pd.DataFrame([record[2:] for record in records], index, ["mean", "low", "high", "count"], dtype=float)
 
     def to_dp_event(self) -> Any:
-        """An event for dp-accounting's `PLDAccountant()`: Gaussian, with a rare leak unless the keys were given."""
+        """Describe this call's guarantee to a `PLDAccountant()` of the dp-accounting package.
+
+        Returns:
+            A Gaussian event. If the keys were found and not given, it is combined with the rare event of a key that
+            exposes someone.
+
+        Raises:
+            ImportError: dp-accounting is not installed.
+
+        Example:
+            >>> from privmean import fast
+            >>> rows = [[1, 9], [1, 11], [2, 19], [2, 21]] * 2000
+            >>> groups = fast.grouped_mean(rows, by=0, columns=[1], keys=[1, 2], epsilon=1, delta=1e-6, rng=0)
+            >>> groups.to_dp_event()
+            GaussianDpEvent(...)
+        """
         return gaussian_event(self.mu, self.neighbours, self.key_risk)
 
     def plot(self, confidence: float = 0.95, most: int = 50) -> Any:
-        """A matplotlib Figure of the means and intervals of the `most` largest groups, with a panel for each column."""
+        """Draw the means and intervals of the largest groups.
+
+        Args:
+            confidence: The chance that each interval should hold the true value.
+            most: The most groups to draw.
+
+        Returns:
+            A matplotlib Figure, with a panel for each column.
+
+        Raises:
+            InputError: matplotlib is not installed. The `plot` extra installs it.
+
+        Example:
+            >>> from privmean import fast
+            >>> rows = [[1, 9], [1, 11], [2, 19], [2, 21]] * 2000
+            >>> groups = fast.grouped_mean(rows, by=0, columns=[1], keys=[1, 2], epsilon=1, delta=1e-6, rng=0)
+            >>> groups.plot()
+            <Figure ...>
+        """
         from privmean.fast.results.plot import plot_groups
 
         return plot_groups(self, confidence, most)

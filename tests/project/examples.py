@@ -52,7 +52,7 @@ def rewrite(page):
     text = text_of(page)
     with tempfile.TemporaryDirectory() as folder:
         for example, printed in reversed(run(page, folder)):
-            if example["shown"] is not None:
+            if example["shown"] is not None and not is_current(example["shown"], printed):
                 lines = (textwrap.fill(line, WIDTH, break_on_hyphens=False) for line in printed.splitlines())
                 text = text[: example.start("shown")] + "\n".join(lines) + "\n" + text[example.end("shown") :]
         for picture in Path(folder).glob("*.png"):
