@@ -45,10 +45,9 @@ def _once_for_each_part(total: Callable[..., Any], query: PartCounts, rows: Any)
     return total(query, replace(rows, values=rows.values[again], parts=rows.parts[again]))
 
 
-def _entry_by_entry(band_sums: Callable[..., None], *given: Any) -> None:
-    *before, gains, images, sums, reaches = given
-    for is_chosen in np.eye(gains.shape[2]):
-        band_sums(*before, gains * is_chosen[:, None], images, sums, reaches)
+def _entry_by_entry(_: Callable[..., None], sizes: Any, cells: Any, grids: Any, levels: Any, *room: Any) -> None:
+    """The level at which each size alone, and not the row, is no longer than the grid."""
+    levels[:] = grids
 
 
 def _with_weights(change: Callable[[Any, BandSums], Any]) -> Bug:
@@ -72,7 +71,7 @@ noise_reused = altered(account, "rounded_gaussian", all_like_first)
 overspent = altered(arguments, "grant_of", lambda grant: replace(grant, mu=grant.mu / 0.9))
 tails_ignore_replacement = altered(BandSums, "squared_distance", lambda squared: squared - SUM_GRID**2)
 bands_cumulative = _with_weights(lambda weights, _: weights.cumsum(axis=-1))
-level_too_high = wrapped(kernels, "band_sums", _entry_by_entry)
+level_too_high = wrapped(kernels, "find_levels", _entry_by_entry)
 outside_the_circle = _with_weights(lambda weights, query: weights + weights // 4 * (np.arange(query.bands) > 0))
 set_aside_twice = _with_weights(_set_aside_twice)
 signed_as_unsigned = wrapped(BandSums, "total", lambda total, query, rows: total(replace(query, is_signed=True), rows))

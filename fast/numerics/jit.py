@@ -14,12 +14,13 @@ from privmean.fast.numerics.cache import noting_faults
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _compiled(function: Function, **options: object) -> Function:
+def _compiled(function: Function, is_lean: bool = False, **options: object) -> Function:
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     # With nowhere to write, or with a Numba whose private parts have changed, each process compiles afresh.
     with noting_faults():
-        from privmean.fast.numerics.numba_cache import attach_cache
+        from privmean.fast.numerics.numba_cache import attach_cache, trim
 
+        trim(dispatcher, is_lean)
         attach_cache(dispatcher, function)
     return cast(Function, dispatcher)
 
@@ -27,6 +28,11 @@ def _compiled(function: Function, **options: object) -> Function:
 def kernel(function: Function) -> Function:
     """Compile with strict IEEE arithmetic. Division by zero gives inf or NaN and never raises."""
     return _compiled(function, fastmath=False)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A `kernel` that makes no array. It need not count references, and so compiles sooner."""
+    return _compiled(function, is_lean=True, fastmath=False)
 
 
 def summing_kernel(function: Function) -> Function:

@@ -16,11 +16,15 @@ from numba.core.runtime import rtsys
 from privmean.fast.numerics.cache import kernel_folder, noting_faults
 
 
+def trim(dispatcher: Any, is_lean: bool) -> None:
+    """Leave out what would be compiled in vain: the wrapper for C, and in a lean kernel the reference counts."""
+    for name, value in {"no_cfunc_wrapper": True, "_nrt": not is_lean}.items():
+        if hasattr(dispatcher.targetdescr.options, name):
+            dispatcher.targetoptions[name] = value
+
+
 def attach_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
     """Raises where this version of Numba has changed, and then leaves a dispatcher that compiles afresh."""
-    # A kernel is never passed as a C function, so compiling that wrapper is a waste.
-    if hasattr(dispatcher.targetdescr.options, "no_cfunc_wrapper"):
-        dispatcher.targetoptions["no_cfunc_wrapper"] = True
     cache = _Cache(function)
     if cache.cache_path != str(kernel_folder(Path(inspect.getfile(function)))) or not hasattr(dispatcher, "_cache"):
         raise RuntimeError("this version of Numba does not let privmean choose where kernels are cached")

@@ -71,7 +71,7 @@ def _run_tests(path, source, history):
     for stream in (1, 2):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
     # The mutant's own kernels run as plain Python, and never reach Numba's cache.
-    numba.config.DISABLE_JIT = "@kernel" in source
+    numba.config.DISABLE_JIT = "@kernel" in source or "@lean_kernel" in source
     mutated = "privmean." + path.removesuffix(".py").replace("/", ".")
     kept = _KEPT if mutated == _IMAGES else (*_KEPT, _IMAGES, _KERNELS)
     for name in list(sys.modules):

@@ -4,7 +4,6 @@ import inspect
 import json
 import re
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 import pytest
@@ -149,24 +148,24 @@ def test_the_weights_on_keys_are_the_models(monkeypatch):
         assert account.entries[0].squared_sensitivity == VECTORS["keys"][0]["totals"][0] ** 2
 
 
-# Each is (kernel, its text, what replaces it).
+# Each is (function, its text, what replaces it).
 FAULTS = [
-    ("count_cells", "usable[j] & (size < INFINITY)", "usable[j]"),
+    ("count_cells", "usable[t, j] & (size < INFINITY)", "usable[t, j]"),
     ("count_cells", "(size & ((1 << shift) - 1) != 0)", "1"),
-    ("clipped_products", "-1.0 if image[j] < -1 else", "-1.0 if image[j] < -2 else"),
-    ("clipped_products", "norms[j] if norms[j] > 1 else 1.0", "norms[j] if norms[j] > 1.1 else 1.0"),
-    ("clipped_products", "np.rint(image[j] * norms[j])", "np.floor(image[j] * norms[j] + 0.5)"),
-    ("band_sums", "3 * step", "3 * step + 1"),
-    ("band_sums", "size >= 2 * level", "size > 2 * level"),
-    ("band_sums", "else grid + 1.0", "else grid"),
-    ("band_sums", "squares <= grid * grid", "squares <= 2 * grid * grid"),
-    ("_level", "return level", "return level + 1"),
-    ("mark_usable", "(1 if keep else d)", "1"),
-    ("_finite_among", "< INFINITY", "<= INFINITY"),
-    ("fill_images", "0.0 if largest[j] > 1 else images[k, j]", "images[k, j]"),
-    ("_multiply", "_dot(t2, x, 0.0)", "_dot(t3, x, 0.0)"),
-    ("_four", "row[start + 1]", "row[start]"),
-    ("_dot", "fma(t[0], x[0], total)", "total"),
+    ("clip_to_grid", "value if value > -1 else", "value if value > -2 else"),
+    ("clip_to_grid", "norms[j] if norms[j] > 1 else 1.0", "norms[j] if norms[j] > 1.1 else 1.0"),
+    ("clip_to_grid", "np.rint(images[t, a, j] * norms[j])", "np.floor(images[t, a, j] * norms[j] + 0.5)"),
+    ("fill_sizes", "np.rint(size", "np.floor(size"),
+    ("find_levels", "= grids[t, j] * grids[t, j]", "= 2 * grids[t, j] * grids[t, j]"),
+    ("find_levels", "np.floor(np.sqrt(", "np.ceil(np.sqrt("),
+    ("add_weights", "3 * step", "3 * step + 1"),
+    ("add_weights", "size >= 2 * level", "size > 2 * level"),
+    ("fill_cells", "finite >= least", "finite >= 1"),
+    ("fill_cells", "+ k)]) < np.inf", "+ k)]) <= np.inf"),
+    ("to_offsets", "(abs(offset) > 1) & (k < mixed)", "abs(offset) > 1"),
+    ("image_batches", "images[t, :mixed, j] = 0.0", "pass"),
+    ("multiply", "np.uint64(a + r), k]", "np.uint64(a), k]"),
+    ("multiply", "images[t, k, j], total)", "images[t, k, j], 0.0)"),
 ]
 
 
@@ -175,15 +174,17 @@ def kernels_in(module):
     return {name for name, function in functions.items() if function and function.__module__ == module.__name__}
 
 
-def interpreted(name="", right="", wrong=""):
+def interpret(monkeypatch, name="", right="", wrong=""):
     """The kernels as plain Python, which spares compiling each fault. The vectors' frames make every product exact."""
-    module = ModuleType("kernels")
-    vars(module).update(vars(images) | vars(kernels), kernel=lambda function: function, fma=lambda a, b, c: a * b + c)
-    for kernel in kernels_in(images) | kernels_in(kernels):
-        source = inspect.getsource(vars(module)[kernel].py_func)
-        assert kernel != name or right in source, f"{name} has changed: plant this fault in its new text"
-        exec(source.replace(right, wrong) if kernel == name else source, vars(module))
-    return module
+    monkeypatch.setattr(images, "fma", lambda a, b, c: a * b + c)
+    for module in (images, kernels):
+        for each in kernels_in(module) | ({name} & vars(module).keys()):
+            function = vars(module)[each]
+            source = inspect.getsource(getattr(function, "py_func", function)).removeprefix("@lean_kernel\n")
+            assert each != name or right in source, f"{name} has changed: plant this fault in its new text"
+            exec(source.replace(right, wrong) if each == name else source, vars(module), made := {})
+            monkeypatch.setattr(module, each, made[each])
+    monkeypatch.setattr(queries, "image_batches", images.image_batches)
 
 
 def agrees_with_the_model():
@@ -191,15 +192,15 @@ def agrees_with_the_model():
 
 
 def test_every_kernel_has_a_planted_fault():
-    assert {name for name, _, _ in FAULTS} == kernels_in(images) | kernels_in(kernels)
+    assert {name for name, _, _ in FAULTS} >= kernels_in(images) | kernels_in(kernels)
 
 
 def test_the_interpreted_kernels_agree_without_a_fault(monkeypatch):
-    monkeypatch.setattr(queries, "kernels", interpreted())
+    interpret(monkeypatch)
     assert agrees_with_the_model()
 
 
 @pytest.mark.parametrize("fault", FAULTS, ids=[f"{name}: {wrong}" for name, _, wrong in FAULTS])
 def test_the_vectors_catch_a_planted_fault(fault, monkeypatch):
-    monkeypatch.setattr(queries, "kernels", interpreted(*fault))
+    interpret(monkeypatch, *fault)
     assert not agrees_with_the_model()

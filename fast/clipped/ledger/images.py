@@ -1,9 +1,15 @@
-"""The images of a tile of rows under a frame, as the columns of an array that stays in the cache."""
+"""The images of rows under a frame, in tiles that stay in the cache. Row t·TILE + j has the image `images[t, :, j]`."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from privmean.fast.clipped.ledger.rows import Rows
 from privmean.fast.numerics.arrays import Bools, Floats, Ints
-from privmean.fast.numerics.jit import kernel
+from privmean.fast.numerics.jit import lean_kernel
 from privmean.fast.numerics.wide import fma
 
 FrameArrays = tuple[Ints, Floats, Floats, Floats, int]
@@ -14,11 +20,20 @@ TILE = 224
 BAND = 4
 MAGNITUDE, INFINITY = 2**63 - 1, 2047 << 52
 LARGEST_OFFSET, LARGEST_FACTOR = 2.0**100, 2.0**900
+_BATCH_CELLS = 2**17
 
 
-def new_tile(entries: int) -> Floats:
-    """Room for images with so many entries, and for the work of filling them."""
-    return np.zeros((entries + BAND + 1, TILE))
+def scratch(*shape: int) -> Floats:
+    """Uninitialised rows of TILE floats. They start on cache lines, where vector instructions are twice as fast."""
+    size = math.prod(shape) * TILE
+    room = np.empty(size + 7)
+    start = -room.ctypes.data // 8 % 8
+    return room[start : start + size].reshape(*shape, TILE)
+
+
+def tiled(values: NDArray[Any]) -> NDArray[Any]:
+    """One value for each row, by tile and place. A place past the last row has 0."""
+    return np.concatenate([values, np.zeros(-len(values) % TILE, values.dtype)]).reshape(-1, TILE)
 
 
 def padded_lower(matrix: Floats) -> Floats:
@@ -31,89 +46,94 @@ def padded_lower(matrix: Floats) -> Floats:
     return lower
 
 
-@kernel
-def mark_usable(bits: Ints, keep: bool, usable: Bools) -> None:
-    """A place past the last row is not usable."""
-    for j in range(TILE):
-        usable[j] = j < len(bits)
-    cells, d = bits.reshape(bits.size), bits.shape[1]
-    if _finite_among(cells) < len(cells):
-        for j in range(len(bits)):
-            usable[j] = _finite_among(cells[j * d : (j + 1) * d]) >= (1 if keep else d)
+def cell_batches(rows: Rows, columns: Ints, spare: int = 0) -> Iterator[tuple[slice, Floats, Bools]]:
+    """Some tiles at a time: which they are, their cells in these columns, and which rows are usable.
+
+    Each row has room for `spare` more entries, and each batch overwrites the last.
+    """
+    n, d = rows.values.shape
+    tiles = -(-n // TILE)
+    step = max(min(_BATCH_CELLS // (len(columns) * TILE), tiles), 1)
+    cells, usable = scratch(step, len(columns) + spare), np.empty((step, TILE), np.bool_)
+    for first in range(0, tiles, step):
+        values = rows.values[first * TILE : (first + step) * TILE]
+        fill_cells(values.ravel(), d, 1 if rows.keep else d, columns, cells[: tiles - first], usable)
+        yield slice(first, first + step), cells[: tiles - first], usable[: tiles - first]
 
 
-@kernel
-def _finite_among(bits: Ints) -> int:
-    finite = 0
-    for k in range(len(bits)):
-        finite += bits[k] & MAGNITUDE < INFINITY
-    return finite
-
-
-@kernel
-def fill_images(rows: Floats, groups: Ints, frame: FrameArrays, images: Floats) -> int:
-    """Returns how many entries are in use. The rest, which hold only the rows that are set aside, count as 0."""
+def image_batches(rows: Rows, frame: FrameArrays) -> Iterator[tuple[slice, Floats, Bools, Ints]]:
+    """The same with images for cells, and then how many entries each tile uses. The others count as 0."""
     columns, centres, roots, lower, mixed = frame
-    d = len(columns)
-    for k in range(d):
-        column, image, gain = np.uint64(columns[k]), images[k], roots[k]
-        for j in range(len(rows)):
-            # Halves cannot overflow when they are subtracted.
-            image[j] = 0.5 * rows[j, column] - centres[np.uint64(groups[j]), k]
-        for j in range(TILE):
-            offset = image[j] * gain * gain
-            offset = offset if offset < LARGEST_OFFSET else LARGEST_OFFSET
-            offset = offset if offset > -LARGEST_OFFSET else -LARGEST_OFFSET
-            image[j] = offset if (abs(image[j]) < np.inf) & (j < len(rows)) else 0.0
-    for k in range(d, len(lower)):
-        for j in range(TILE):
-            images[k, j] = 0.0
-    # The last row of the tile is room for each row's largest mixed offset.
-    largest, far = images[len(images) - 1], 0
-    for j in range(TILE):
-        largest[j] = 0.0
-    for k in range(mixed):
-        for j in range(TILE):
-            largest[j] = abs(images[k, j]) if abs(images[k, j]) > largest[j] else largest[j]
-    for j in range(TILE):
-        far += largest[j] > 1
-    for k in range(mixed if far else 0):
-        for j in range(TILE):
-            images[d + BAND + k, j] = images[k, j] if largest[j] > 1 else 0.0
-            images[k, j] = 0.0 if largest[j] > 1 else images[k, j]
-    _multiply(lower, images)
-    for k in range(mixed if far else 0):
-        for j in range(TILE):
-            images[d + k, j] = images[d + BAND + k, j]
-    return d + mixed if far else d
+    d, groups, totals = len(columns), tiled(rows.groups), scratch(BAND).ravel()
+    for tiles, images, usable in cell_batches(rows, columns, mixed + BAND):
+        is_far, entries = np.zeros(usable.shape, np.bool_), np.full(len(images), d)
+        to_offsets(groups[tiles], centres, roots, mixed, images, is_far)
+        if mixed:
+            images[:, d : len(lower)] = 0.0
+            if is_far.any():
+                t, j = np.divmod(np.flatnonzero(is_far), TILE)
+                entries[t] = d + mixed
+                images[entries > d, d : d + mixed] = 0.0
+                images[t, d : d + mixed, j] = images[t, :mixed, j]
+                images[t, :mixed, j] = 0.0
+            multiply(lower, images, totals)
+        yield tiles, images, usable, entries
 
 
-@kernel
-def _multiply(lower: Floats, tile: Floats) -> None:
-    """The leading rows of the tile become lower·tile, a band at a time from the last, with the factors in registers."""
-    for a in range(len(lower) - BAND, -1, -BAND):
-        y0, y1, y2, y3 = tile[a], tile[a + 1], tile[a + 2], tile[a + 3]
-        t0, t1, t2, t3 = _four(lower[a], a), _four(lower[a + 1], a), _four(lower[a + 2], a), _four(lower[a + 3], a)
+@lean_kernel
+def fill_cells(values: Floats, d: int, least: int, columns: Ints, cells: Floats, usable: Bools) -> None:
+    """`values` has d cells of each row in turn, of which a usable row has at least `least` that are finite."""
+    for t in range(len(cells)):
+        tile, missing = values[t * TILE * d : (t + 1) * TILE * d], 0
+        rows = len(tile) // d
+        for i in range(len(tile)):
+            missing += not abs(tile[i]) < np.inf
         for j in range(TILE):
-            x = y0[j], y1[j], y2[j], y3[j]
-            y0[j], y1[j], y2[j], y3[j] = _dot(t0, x, 0.0), _dot(t1, x, 0.0), _dot(t2, x, 0.0), _dot(t3, x, 0.0)
-        for b in range(0, a, BAND):
-            x0, x1, x2, x3 = tile[b], tile[b + 1], tile[b + 2], tile[b + 3]
-            t0, t1, t2, t3 = _four(lower[a], b), _four(lower[a + 1], b), _four(lower[a + 2], b), _four(lower[a + 3], b)
+            usable[t, j] = j < rows
+        for j in range(rows if missing else 0):
+            finite = 0
+            for k in range(d):
+                finite += abs(tile[np.uint64(j * d + k)]) < np.inf
+            usable[t, j] = finite >= least
+        for k in range(len(columns)):
+            column = columns[k]
             for j in range(TILE):
-                x = x0[j], x1[j], x2[j], x3[j]
-                y0[j], y1[j] = _dot(t0, x, y0[j]), _dot(t1, x, y1[j])
-                y2[j], y3[j] = _dot(t2, x, y2[j]), _dot(t3, x, y3[j])
+                cells[t, k, j] = tile[np.uint64(j * d + column)] if j < rows else np.nan
 
 
-_Four = tuple[float, float, float, float]
+@lean_kernel
+def to_offsets(groups: Ints, centres: Floats, roots: Floats, mixed: int, cells: Floats, is_far: Bools) -> None:
+    """Turn the cells into offsets, and mark the rows to be set aside."""
+    has_groups = len(centres) > 1
+    for t in range(len(cells)):
+        for k in range(len(roots)):
+            gain, centre = roots[k], centres[0, k]
+            for j in range(TILE):
+                # Halves cannot overflow when they are subtracted.
+                half = 0.5 * cells[t, k, j] - (centres[np.uint64(groups[t, j]), k] if has_groups else centre)
+                offset = half * gain * gain
+                offset = offset if offset < LARGEST_OFFSET else LARGEST_OFFSET
+                offset = offset if offset > -LARGEST_OFFSET else -LARGEST_OFFSET
+                cells[t, k, j] = offset = offset if abs(half) < np.inf else 0.0
+                is_far[t, j] |= (abs(offset) > 1) & (k < mixed)
 
 
-@kernel
-def _four(row: Floats, start: int) -> _Four:
-    return row[start], row[start + 1], row[start + 2], row[start + 3]
-
-
-@kernel
-def _dot(t: _Four, x: _Four, total: float) -> float:
-    return fma(t[3], x[3], fma(t[2], x[2], fma(t[1], x[1], fma(t[0], x[0], total))))
+@lean_kernel
+def multiply(lower: Floats, images: Floats, totals: Floats) -> None:
+    """The leading entries become lower·entries, a band at a time from the last. Each sum starts with its own band."""
+    for t in range(len(images)):
+        for a in range(len(lower) - BAND, -1, -BAND):
+            for j in range(BAND * TILE):
+                totals[j] = 0.0
+            for step in range(a // BAND + 1):
+                b = (step - 1) * BAND if step else a
+                for j in range(TILE):
+                    for r in range(BAND):
+                        total = totals[r * TILE + j]
+                        for c in range(BAND):
+                            k = np.uint64(b + c)
+                            total = fma(lower[np.uint64(a + r), k], images[t, k, j], total)
+                        totals[r * TILE + j] = total
+            for r in range(BAND):
+                for j in range(TILE):
+                    images[t, np.uint64(a + r), j] = totals[r * TILE + j]

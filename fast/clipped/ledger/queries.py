@@ -10,7 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from privmean.fast.clipped.ledger import kernels
-from privmean.fast.clipped.ledger.images import FrameArrays, new_tile, padded_lower
+from privmean.fast.clipped.ledger.images import (
+    TILE,
+    FrameArrays,
+    cell_batches,
+    image_batches,
+    padded_lower,
+    scratch,
+    tiled,
+)
 from privmean.fast.clipped.ledger.rows import Rows
 from privmean.fast.numerics.arrays import Floats, Ints
 
@@ -106,12 +114,15 @@ class CellCounts(Query):
         return all(window.fits(d) for window in self.windows) and 0 < len(self.windows) <= d
 
     def total(self, rows: Rows) -> Ints:
-        windows, size = [], 0
-        for window in self.windows:
-            windows.append((window.column, window.shift, window.first, window.steps, size + window.half))
-            size += 2 * window.half + 2
-        counts = np.zeros(size, dtype=np.int64)
-        kernels.count_cells(rows.values.view(np.int64), rows.keep, np.array(windows, np.int64), counts)
+        ends = np.cumsum([2 * window.half + 2 for window in self.windows])
+        middles = ends - [window.half + 2 for window in self.windows]
+        windows = np.column_stack([[(w.shift, w.first, w.steps) for w in self.windows], middles])
+        counts = np.zeros(ends[-1], np.int64)
+        for _, cells, usable in cell_batches(rows, np.array([window.column for window in self.windows])):
+            kernels.count_cells(cells.view(np.int64), usable, windows, counts, np.empty(TILE, np.int64))
+        # A window's last place has counted what its histogram has not.
+        counts[ends - 1] = 0
+        counts[ends - 1] = np.add.reduceat(counts, np.append(0, ends[:-1]))
         return counts
 
 
@@ -159,12 +170,15 @@ class ClippedMoments(Query):
 
     def total(self, rows: Rows) -> Ints:
         # These sums are integers under 2**53, which float64 adds exactly in any order.
-        frame, w = self.frame, len(self.frame.columns)
-        sums, grid, last = np.zeros((w + 3 - w % 3,) * 2), float(MOMENT_GRID), float(MOMENT_LAST)
-        tile = new_tile(frame.entries)
-        kernels.clipped_products(rows.values, rows.keep, rows.groups, frame.arrays, grid, last, tile, sums)
-        lower = np.tril(sums[: w + 1, : w + 1]).astype(np.int64)
-        return lower + np.tril(lower, -1).T
+        w = len(self.frame.columns)
+        sums = np.zeros((w + 1, w + 1))
+        for _, images, usable, _ in image_batches(rows, self.frame.arrays):
+            kernels.clip_to_grid(w, usable, float(MOMENT_GRID), images, np.empty(TILE))
+            images[:, w] = MOMENT_LAST * usable
+            sums[:w] += (images[:, :w] @ images[:, : w + 1].mT).sum(axis=0)
+            sums[w, w] += MOMENT_LAST**2 * np.count_nonzero(usable)
+        sums[w, :w] = sums[:w, w]
+        return sums.astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -197,9 +211,7 @@ class BandSums(Query):
         has_shape = self.gains.shape == (max(groups, 1), len(self.powers), self.frame.entries, 2)
         are_weights = 0 <= self.count <= SUM_GRID and 0 <= self.cell <= 2 * SUM_GRID and 1 <= self.cap <= SUM_GRID
         are_bands = self.powers in ((1,), (2,), (1, 2)) and 3 <= self.bands <= MOST_BANDS
-        # A row has a size other than 0 for at most each column and power, and their squares add up in an int64.
-        is_narrow = len(self.powers) * len(self.frame.columns) * (SUM_GRID + 1) ** 2 < 2**63
-        return self.frame.fits(d, groups) and has_shape and are_weights and are_bands and is_narrow
+        return self.frame.fits(d, groups) and has_shape and are_weights and are_bands
 
     def squared_length(self) -> int:
         return SUM_GRID**2 + self.count**2 + len(self.frame.columns) * self.cell**2
@@ -210,22 +222,34 @@ class BandSums(Query):
         return 2 * SUM_GRID**2 + len(self.frame.columns) * self.cell**2
 
     def total(self, rows: Rows) -> Ints:
-        frame, lines = self.frame, len(self.gains)
-        grids = np.sqrt(SUM_GRID**2 // np.maximum(rows.parts, self.cap)).astype(np.int64)
-        sums, reaches = np.zeros((*self.gains.shape, self.bands), np.int64), np.zeros(len(grids), np.int64)
-        powers, tile = np.array(self.powers, np.int64), new_tile(frame.entries)
-        # With finite gains an entry of 0 adds nothing, so the kernel may skip it.
-        gains = np.nan_to_num(self.gains)
-        kernels.band_sums(rows.values, rows.keep, rows.groups, grids, frame.arrays, powers, gains, tile, sums, reaches)
+        lines, groups = len(self.gains), tiled(rows.groups)
+        grids = tiled(np.floor(np.sqrt(np.floor(SUM_GRID**2 / np.maximum(rows.parts, self.cap)))))
+        sums, has_left = np.zeros((*self.gains.shape, self.bands), np.int64), np.zeros(grids.shape, np.bool_)
+        # With finite gains an entry of 0 adds nothing, so the kernels may skip it.
+        gains, powers = np.nan_to_num(self.gains), np.array(self.powers, np.int64)
+        left, above, outer = scratch(), scratch(), np.empty(TILE, np.int64)
+        for tiles, images, usable, entries in image_batches(rows, self.frame.arrays):
+            # On the grid 0 a row weighs nothing.
+            grids[tiles] *= usable
+            sizes, levels = scratch(len(images), len(powers) * entries.max()), scratch(len(images))
+            kernels.fill_sizes(images, entries, groups[tiles], grids[tiles], powers, gains, sizes)
+            kernels.find_levels(sizes, len(powers) * entries, grids[tiles], levels, left, above)
+            kernels.add_weights(images, entries, groups[tiles], sizes, levels, sums, has_left[tiles], outer)
         if self.is_signed and self.powers[0] == 1:
             sums[:, 0, :, 0, 0] -= sums[:, 0, :, 1, 0]
             sums[:, 0, :, 1, 0] = 0
-        is_usable, is_apart = reaches > 0, (reaches > 1) & self.is_signed
-        counted = [(is_usable & ~is_apart, self.count), (is_apart, self.count)]
+        is_apart, counted = has_left & self.is_signed, np.floor(grids * (self.count / SUM_GRID))
+        counts = [_by_group(counted * has, groups, lines) for has in (~is_apart, is_apart)]
         if self.cell:
-            counted += [(is_usable & np.isfinite(rows.values[:, column]), self.cell) for column in frame.columns]
-        counts = [np.bincount(rows.groups, grids * weight // SUM_GRID * has, lines) for has, weight in counted]
-        return np.column_stack([sums.reshape(lines, -1), np.array(counts, np.int64).T])
+            counted, is_finite = np.floor(grids * (self.cell / SUM_GRID)), np.isfinite(rows.values)
+            counts += [_by_group(counted * tiled(is_finite[:, k]), groups, lines) for k in self.frame.columns]
+        return np.column_stack([sums.reshape(lines, -1), *counts])
+
+
+def _by_group(weights: Floats, groups: Ints, lines: int) -> Ints:
+    """Each group's sum. The weights are whole numbers, and their sum is under 2**53, so it is exact."""
+    sums = np.bincount(groups.ravel(), weights.ravel(), lines) if lines > 1 else [weights.sum()]
+    return np.array(sums, np.int64)
 
 
 QUERIES = (RowCount, PartCounts, CellCounts, ClippedMoments, BandSums)

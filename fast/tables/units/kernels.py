@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from privmean.fast.numerics.arrays import Floats, Ints
-from privmean.fast.numerics.jit import kernel
+from privmean.fast.numerics.jit import lean_kernel
 
 SUM_WIDTH = 4
 _BITS = 30
@@ -21,50 +21,53 @@ _LARGEST = sys.float_info.max
 Hashes = NDArray[np.uint64]
 
 
-@kernel
 def add_rows(sums: Ints, slots: Ints, rows: Floats, keep_incomplete: bool) -> None:
     """Add each row to the sums of its slot, unless that is -1."""
-    bits = rows.view(np.int64)
-    for i in range(len(rows)):
-        if slots[i] < 0 or not (keep_incomplete or _is_complete(rows, i, rows.shape[1])):
-            continue
-        for j in range(rows.shape[1]):
-            if math.isfinite(rows[i, j]):
-                biased, sign = (bits[i, j] >> 52) & 2047, -1 if bits[i, j] < 0 else 1
-                mantissa, exponent = bits[i, j] & (2**52 - 1) | (2**52 if biased else 0), max(biased - 1, 0)
-                place = max((exponent + 52) // _BITS - 2, 0)
+    _add_cells(sums, slots, rows.view(np.int64), keep_incomplete)
+
+
+@lean_kernel
+def _add_cells(sums: Ints, slots: Ints, bits: Ints, keep_incomplete: bool) -> None:
+    for i in range(len(bits)):
+        is_used = slots[i] >= 0
+        for j in range(bits.shape[1]):
+            is_used &= keep_incomplete | ((bits[i, j] >> 52) & 2047 < 2047)
+        for j in range(bits.shape[1] if is_used else 0):
+            word = bits[i, j]
+            biased, sign = (word >> 52) & 2047, -1 if word < 0 else 1
+            if biased < 2047:
+                mantissa, exponent = word & (2**52 - 1) | (2**52 if biased else 0), biased - 1 if biased else 0
+                place = (exponent + 52) // _BITS - 2 if exponent + 52 >= 2 * _BITS else 0
                 shift = exponent - _BITS * place
                 low, middle = _digit(mantissa, shift), _digit(mantissa, shift - _BITS)
                 high = _digit(mantissa, shift - 2 * _BITS)
                 _add(sums, slots[i], j, sign * low, sign * middle, sign * high, 256 + place)
 
 
-@kernel
+@lean_kernel
 def add_sums(sums: Ints, slots: Ints, others: Ints) -> None:
     for i in range(len(others)):
         for j in range(others.shape[1]):
             _add(sums, slots[i], j, others[i, j, 0], others[i, j, 1], others[i, j, 2], others[i, j, 3])
 
 
-@kernel
 def means_of(sums: Ints, slots: Ints) -> Floats:
     """By long division, so that the mean of equal cells is that cell. NaN where there is no cell."""
     means = np.empty((len(slots), sums.shape[1]))
-    for i, slot in enumerate(slots):
-        for j in range(sums.shape[1]):
-            count, place = sums[slot, j, 3] >> 8, sums[slot, j, 3] & 255
-            if count == 0:
-                means[i, j] = np.nan
-                continue
-            high, rest = divmod(sums[slot, j, 2], count)
-            middle, rest = divmod((rest << _BITS) + sums[slot, j, 1], count)
-            low, rest = divmod((rest << _BITS) + sums[slot, j, 0], count)
-            scaled = float((high << _BITS) + middle) * 2.0**_BITS + (low + rest / count)
-            means[i, j] = min(max(math.ldexp(scaled, _BITS * place - 1074), -_LARGEST), _LARGEST)
+    for j in range(sums.shape[1]):
+        low, middle, high, tail = sums[slots, j].T
+        count, place = np.maximum(tail >> 8, 1), tail & 255
+        high, rest = np.divmod(high, count)
+        middle, rest = np.divmod((rest << _BITS) + middle, count)
+        low, rest = np.divmod((rest << _BITS) + low, count)
+        scaled = ((high << _BITS) + middle) * 2.0**_BITS + (low + rest / count)
+        with np.errstate(over="ignore", under="ignore"):
+            mean = np.ldexp(scaled, (_BITS * place - 1074).astype(np.intc))
+        means[:, j] = np.where(tail >> 8, mean.clip(-_LARGEST, _LARGEST), np.nan)
     return means
 
 
-@kernel
+@lean_kernel
 def finish_parts(rows: Floats, codes: Ints, positions: Floats, keep_incomplete: bool) -> None:
     """Make each row a part of its own, in place. The last of `positions` is for the code -1."""
     d = rows.shape[1] - 2
@@ -77,35 +80,32 @@ def finish_parts(rows: Floats, codes: Ints, positions: Floats, keep_incomplete: 
                     rows[i, j] = np.nan
 
 
-@kernel
 def hashes_of(offsets: Ints, data: NDArray[np.uint8]) -> Hashes:
     """64-bit FNV-1a of each run of bytes, mixed."""
-    hashes = np.empty(len(offsets) - 1, np.uint64)
-    for i in range(len(hashes)):
-        state = np.uint64(0xCBF29CE484222325)
+    states = np.full(len(offsets) - 1, 0xCBF29CE484222325, np.uint64)
+    _absorb(offsets, data, states)
+    return _mixed(states)
+
+
+@lean_kernel
+def _absorb(offsets: Ints, data: NDArray[np.uint8], states: Hashes) -> None:
+    for i in range(len(states)):
         for k in range(offsets[i], offsets[i + 1]):
-            state = (state ^ np.uint64(data[k])) * np.uint64(0x100000001B3)
-        hashes[i] = _mixed(state)
-    return hashes
+            states[i] = (states[i] ^ np.uint64(data[k])) * np.uint64(0x100000001B3)
 
 
-@kernel
 def pair_hashes(people: Hashes, keys: Hashes) -> Hashes:
-    hashes = np.empty_like(people)
-    for i in range(len(people)):
-        hashes[i] = _mixed(people[i] ^ keys[i])
-    return hashes
+    return _mixed(people ^ keys)
 
 
-@kernel
-def _mixed(state: np.uint64) -> np.uint64:
+def _mixed(state: Hashes) -> Hashes:
     """The last step of SplitMix64."""
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return state ^ (state >> np.uint64(31))
 
 
-@kernel
+@lean_kernel
 def _is_complete(rows: Floats, i: int, d: int) -> bool:
     zero = 0.0
     for j in range(d):
@@ -113,7 +113,7 @@ def _is_complete(rows: Floats, i: int, d: int) -> bool:
     return zero == 0.0
 
 
-@kernel
+@lean_kernel
 def _digit(mantissa: int, shift: int) -> int:
     """The lowest digit of the whole part of mantissa · 2^shift."""
     if shift >= 0:
@@ -121,13 +121,14 @@ def _digit(mantissa: int, shift: int) -> int:
     return (mantissa >> -shift) & _MASK
 
 
-@kernel
+@lean_kernel
 def _add(sums: Ints, slot: int, j: int, low: int, middle: int, high: int, tail: int) -> None:
     own_low, own_middle, own_high, own_tail = sums[slot, j, 0], sums[slot, j, 1], sums[slot, j, 2], sums[slot, j, 3]
-    place = max(tail & 255, own_tail & 255)
-    for _ in range(min(place - (tail & 255), 3)):
+    gap = (own_tail & 255) - (tail & 255)
+    place = (own_tail if gap > 0 else tail) & 255
+    for _ in range(gap if gap < 3 else 3):
         low, middle, high = middle, high, 0
-    for _ in range(min(place - (own_tail & 255), 3)):
+    for _ in range(-gap if gap > -3 else 3):
         own_low, own_middle, own_high = own_middle, own_high, 0
     sums[slot, j, 0], sums[slot, j, 1], sums[slot, j, 2] = own_low + low, own_middle + middle, own_high + high
     sums[slot, j, 3] = 256 * ((own_tail >> 8) + (tail >> 8)) + place

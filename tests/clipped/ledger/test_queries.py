@@ -152,8 +152,11 @@ def test_the_level_is_the_largest_at_which_the_row_is_short_enough(sizes, grid):
     squares = [sum(min(size, cut) ** 2 for size in sizes) for cut in (level, level + 1)]
     assert squares[0] <= grid**2
     assert level == grid or squares[1] > grid**2
-    if sum(size**2 for size in sizes) > grid**2:
-        assert kernels._level(np.minimum(sizes, grid + 1), grid) == level
+    # Its neighbours in the tile take more steps or fewer.
+    tile, levels = np.outer(sizes, np.arange(1.0, TILE + 1))[None], np.empty((1, TILE))
+    kernels.find_levels(tile, np.array([len(sizes)]), np.full((1, TILE), float(grid)), levels, *np.empty((2, TILE)))
+    assert levels[0, 0] == level
+    assert levels[0, -1] == reference.level_of([TILE * size for size in sizes], grid)
 
 
 def test_a_far_cell_leaves_the_rows_small_cells_in_band_0():

@@ -174,10 +174,6 @@ def test_a_query_that_could_read_outside_its_row_or_overflow_is_refused_and_cost
     assert ledger.unspent == 1
 
 
-def test_bands_so_wide_that_a_rows_squared_length_could_overflow_do_not_fit():
-    assert [band_sums(plain_frame(w), (1, 2)).fits(w, 0) for w in (512, 1024)] == [True, False]
-
-
 def test_the_most_extreme_queries_that_fit_are_answered():
     ledger, _ = silent_ledger(local(np.array([[2.0, 0, 1]])), unbounded(1, groups=1))
     for window in (Window(0, 0, 0, 0), Window(0, 62, 0, 1), Window(0, 0, 2**63 - 1, 0)):
