@@ -20,7 +20,7 @@ TILE = 224
 BAND = 4
 MAGNITUDE, INFINITY = 2**63 - 1, 2047 << 52
 LARGEST_OFFSET, LARGEST_FACTOR = 2.0**100, 2.0**900
-_BATCH_CELLS = 2**17
+_BATCH_CELLS = 10**5
 
 
 def scratch(*shape: int) -> Floats:
@@ -52,8 +52,9 @@ def cell_batches(rows: Rows, columns: Ints, spare: int = 0) -> Iterator[tuple[sl
     Each row has room for `spare` more entries, and each batch overwrites the last.
     """
     n, d = rows.values.shape
-    tiles = -(-n // TILE)
-    step = max(min(_BATCH_CELLS // (len(columns) * TILE), tiles), 1)
+    tiles = math.ceil(n / TILE)
+    batches = max(n * len(columns) // _BATCH_CELLS, 1)
+    step = max(math.ceil(tiles / batches), 1)
     cells, usable = scratch(step, len(columns) + spare), np.empty((step, TILE), np.bool_)
     for first in range(0, tiles, step):
         values = rows.values[first * TILE : (first + step) * TILE]

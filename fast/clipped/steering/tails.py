@@ -34,17 +34,23 @@ class TailFit:
         firsts, candidates, shapes = _candidates(power)
         padded = np.concatenate([scores, np.zeros((*last.shape, FAINT_BANDS))], axis=-1)
         faint = np.take_along_axis(padded, last[..., None] + 1 + np.arange(FAINT_BANDS), axis=-1)
-        likelihood = faint @ shapes.T - np.sum(shapes**2, axis=1) / 2
-        # A tail may stop short, but seldom starts again above where it left off.
-        jumps = np.log(firsts / candidates) - np.log(np.maximum(anchors, _LEAST_ANCHOR))[..., None]
-        bends = np.nan_to_num(np.log(candidates) - np.log(decays)[..., None])
-        prior = -np.maximum(_RISE * jumps, -jumps) - _BEND * np.abs(bends)
+        # With many groups these arrays are large, so they are made in place.
+        prior = _log_prior(firsts, candidates, anchors.reshape(-1, 1), decays.reshape(-1, 1))
+        posterior = faint.reshape(-1, FAINT_BANDS) @ shapes.T
+        posterior -= np.sum(shapes**2, axis=1) / 2
+        posterior += prior
+        for logs in (prior, posterior):
+            logs -= logs.max(axis=1, keepdims=True)
+            np.exp(logs, out=logs)
         # One table's tails tend to be alike, so the prior moves toward what they favour (empirical Bayes).
+        favour = np.ones(len(firsts))
         for _ in range(2):
-            before, after = (_chances(logs).reshape(-1, len(firsts)) for logs in (prior, prior + likelihood))
-            doubt = 2 * before.mean(axis=0)
-            prior += np.log((after.sum(axis=0) + doubt) / (before.sum(axis=0) + doubt))
-        return cls(_chances(prior + likelihood), candidates, shapes)
+            before, after = (favour * (1 / (odds @ favour) @ odds) for odds in (prior, posterior))
+            doubt = 2 * before / len(prior)
+            favour *= (after + doubt) / (before + doubt)
+        posterior /= (posterior @ favour)[:, None]
+        posterior *= favour
+        return cls(posterior.reshape(*last.shape, -1), candidates, shapes)
 
     def typical(self, values: Floats) -> Floats:
         """The geometric mean, which an unlikely heavy tail does not dominate, of a value for each candidate."""
@@ -52,10 +58,16 @@ class TailFit:
         return typical
 
 
-def _chances(logs: Floats) -> Floats:
-    chances: Floats = np.exp(logs - logs.max(axis=-1, keepdims=True))
-    chances /= chances.sum(axis=-1, keepdims=True)
-    return chances
+def _log_prior(firsts: Floats, candidates: Floats, anchors: Floats, decays: Floats) -> Floats:
+    """A tail may stop short, but seldom starts again above where it left off."""
+    jumps = np.log(firsts / candidates) - np.log(np.maximum(anchors, _LEAST_ANCHOR))
+    np.multiply(jumps, -_RISE, out=jumps, where=jumps > 0)
+    is_known = decays > 0
+    bends = np.log(candidates) - np.log(np.where(is_known, decays, 1))
+    np.abs(bends, out=bends)
+    bends *= _BEND * is_known
+    jumps -= bends
+    return jumps
 
 
 @cache
