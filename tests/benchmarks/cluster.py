@@ -34,22 +34,32 @@ def partition(people, index):
     """Each person's rows are scattered over all the partitions, and lie in one group."""
     rng = np.random.default_rng(index)
     person = rng.integers(0, people, CHUNK_ROWS)
-    return pd.DataFrame({"person": person, "group": person % GROUPS, "a": person % GROUPS % 7 + rng.random(CHUNK_ROWS)})
+    values, weights = person % GROUPS % 7 + rng.random(CHUNK_ROWS), rng.lognormal(0, 0.5, CHUNK_ROWS)
+    return pd.DataFrame({"person": person, "group": person % GROUPS, "a": values, "weight": weights})
 
 
-def people_by_group(n):
+def people_by_group(n, **options):
     frame = dd.from_map(partial(partition, n // ROWS_PER_PERSON), range(n // CHUNK_ROWS))
-    release = fast.grouped_mean(frame, by="group", keys=range(GROUPS), person="person", **BUDGET)
+    release = fast.grouped_mean(
+        frame, by="group", columns="a", keys=range(GROUPS), person="person", **options, **BUDGET
+    )
     return release.interval(population=True), np.arange(GROUPS)[:, None] % 7 + 0.5
+
+
+def weighted_people_by_group(n):
+    return people_by_group(n, weights="weight")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--rows", type=float, nargs="*", default=[1e7, 1e8, 1e9])
-    parser.add_argument("--people-rows", type=float, nargs="*", default=[2e7, 2e8])
+    parser.add_argument("--rows", type=float, nargs="*", default=[1e7, 1e8])
+    parser.add_argument("--people-rows", type=float, nargs="*", default=[2e7])
     options = parser.parse_args()
     print("| call | rows | seconds | ns a row | client, MB | largest worker, MB | intervals that hold |")
-    for call, sizes in ((uniform_mean, options.rows), (people_by_group, options.people_rows)):
+    calls = {uniform_mean: options.rows} | dict.fromkeys(
+        [people_by_group, weighted_people_by_group], options.people_rows
+    )
+    for call, sizes in calls.items():
         cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
         with cluster, Client(cluster) as client:
             call(2 * CHUNK_ROWS)

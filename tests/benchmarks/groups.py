@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from privmean import fast
+from tests.benchmarks import peers
 from tests.benchmarks.speed import peak_bytes
 
 
@@ -25,6 +26,22 @@ def private_means(frame, **options):
 
 def pandas_means(frame, by):
     return frame.groupby(by, observed=True).mean()
+
+
+def beside_pipelinedp(rng, n=10**6, groups=100):
+    """One column. PipelineDP gets its rows as tuples, and bounds and limits that cut off almost nothing."""
+    who = rng.integers(n // 20, size=n)
+    frame = pd.DataFrame({"who": who, "key": (who + rng.integers(3, size=n)) % groups, "a": rng.normal(size=n)})
+    rows, keys = list(frame.itertuples(index=False, name=None)), list(range(groups))
+    ours = seconds(partial(private_means, frame, person="who", keys=keys))
+    theirs = seconds(peers.pipelinedp_means, rows, 1.0, 1e-6, keys, (-4.0, 4.0), 3, 20)
+    print(f"{n:,} rows of {n // 20:,} people in {groups} groups: {ours:.2f} s, and PipelineDP {theirs:.2f} s")
+
+
+def many_groups(rng, n=10**6, groups=10**4):
+    frame = pd.DataFrame(rng.normal(size=(n, 4)), columns=list("abcd")).assign(key=rng.integers(groups, size=n))
+    call = partial(private_means, frame, keys=range(groups))
+    print(f"{n:,} rows in {groups:,} groups: {seconds(call):.2f} s, {peak_bytes(call) / 2**20:.0f} MB")
 
 
 def main():
@@ -48,6 +65,9 @@ def main():
     base, call = seconds(pandas_means, frame, ["who", "key"]), partial(private_means, frame, person="who")
     cells = f"| {seconds(call) / base:.1f} | {peak_bytes(call) / 2**20:.0f}"
     print(f"| {n // 20:,} people in 3 groups each | {base:.2f} | {cells} |")
+    many_groups(rng)
+    if peers.HAS_PIPELINEDP:
+        beside_pipelinedp(rng)
 
 
 if __name__ == "__main__":

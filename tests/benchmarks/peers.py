@@ -1,12 +1,14 @@
-"""Other libraries' private means, a column at a time, at the same total budget for replace-one adjacency."""
+"""Other libraries' private means, a column at a time, at the same total budget and for the same neighbours as ours."""
 
 import math
 from importlib.util import find_spec
+from operator import itemgetter
 
 import numpy as np
 from scipy.optimize import brentq
 
 HAS_OPENDP, HAS_PYDP = find_spec("opendp") is not None, find_spec("pydp") is not None
+HAS_PIPELINEDP = find_spec("pipeline_dp") is not None
 
 
 def opendp_mean(x, epsilon, delta, lower, upper):
@@ -33,6 +35,22 @@ def pydp_mean(x, epsilon):
         return np.array([BoundedMean(epsilon=share, dtype="float").quick_result(column.tolist()) for column in x.T])
     except RuntimeError:
         return None
+
+
+def pipelinedp_means(rows, epsilon, delta, keys, bounds, groups_each, rows_each):
+    """Gaussian means by key, on the local backend and under add-remove. Each row is (person, key, value)."""
+    import pipeline_dp as dp
+
+    accountant = dp.NaiveBudgetAccountant(epsilon, delta)
+    parameters = dp.AggregateParams(
+        [dp.Metrics.MEAN], dp.NoiseKind.GAUSSIAN, groups_each, rows_each, min_value=bounds[0], max_value=bounds[1]
+    )
+    extractors = dp.DataExtractors(
+        privacy_id_extractor=itemgetter(0), partition_extractor=itemgetter(1), value_extractor=itemgetter(2)
+    )
+    means = dp.DPEngine(accountant, dp.LocalBackend()).aggregate(rows, parameters, extractors, keys)
+    accountant.compute_budgets()
+    return {key: metrics.mean for key, metrics in means}
 
 
 def _zcdp_budget(epsilon, delta):

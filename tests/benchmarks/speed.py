@@ -21,11 +21,29 @@ from tests.paper.scenes import reference_parameters
 from tests.tables_for_trials import gaussian_rows
 
 BUDGET = {"epsilon": 1.0, "delta": 1e-6}
-SHAPES = [(10**5, 20), (10**6, 20), (10**6, 100), (10**7, 5)]
-FIRST_CALL = (
-    "import numpy as np; from privmean import fast; "
-    "fast.{}(np.random.default_rng(0).normal(size=(10_000, 5)), epsilon=1, delta=1e-6)"
-)
+SHAPES = [(10**5, 20), (10**6, 20), (10**6, 100), (10**5, 512), (10**7, 5)]
+ONE_LOOP = """
+import numba, numpy as np
+@numba.njit
+def total(x):
+    result = 0.0
+    for i in range(len(x)):
+        result += x[i]
+    return result
+total(np.ones(10))
+"""
+FIRST_CALL = """
+import numpy as np
+from privmean import fast
+rng = np.random.default_rng(0)
+x = rng.normal(size=(20_000, 3))
+fast.{}, epsilon=1, delta=1e-6)
+"""
+FIRST_CALLS = {
+    "`mean`": "mean(x",
+    "`grouped_mean` with `person=`": "grouped_mean(np.c_[x, rng.integers(0, [5, 8000], (20_000, 2))], by=3, person=4",
+    "`ladder_mean`": "ladder_mean(x",
+}
 
 
 def seconds(call, repeats=5):
@@ -73,23 +91,36 @@ def ratios():
     row("`ladder_mean`", x, partial(fast.ladder_mean, x, **BUDGET))
     if peers.HAS_OPENDP:
         row("OpenDP, given bounds", x, partial(peers.opendp_mean, x, 1.0, 1e-6, x.min(axis=0), x.max(axis=0)), 1)
+    if peers.HAS_PYDP:
+        row("PyDP, no bounds", x[: 10**5], partial(peers.pydp_mean, x[: 10**5], 1.0), 1)
     x = gaussian_rows(400_000, 5)
     parameters = reference_parameters(tight.plan(*x.shape, Privacy(**BUDGET)))
     noise = sample_noise(parameters, 5, np.random.default_rng(0))
     row("the reference PRIVMEAN, in float64", x, partial(covsafe_then_meansafe, x, parameters, noise), repeats=1)
 
 
+def process_seconds(program, cache):
+    """Wall and CPU seconds of a new process."""
+    before = os.times()
+    subprocess.run([sys.executable, "-P", "-c", program], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
+    after = os.times()
+    return after.elapsed - before.elapsed, sum(after[2:4]) - sum(before[2:4])
+
+
 def start_up():
-    for program in ("pass", "import privmean", "from privmean import fast"):
-        print(f"{program}: {seconds(partial(subprocess.run, [sys.executable, '-P', '-c', program], check=True)):.2f} s")
-    print("\n| new process, 10,000 × 5 | first compilation, seconds | warm cache, seconds |\n|---|---|---|")
-    for name in ("mean", "ladder_mean"):
-        with tempfile.TemporaryDirectory() as cache:
-            command = [sys.executable, "-P", "-c", FIRST_CALL.format(name)]
-            process = partial(subprocess.run, command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
-            start = time.perf_counter()
-            process()
-            print(f"| `fast.{name}` | {time.perf_counter() - start:.0f} | {seconds(process):.2f} |", flush=True)
+    """Rounds alternate each first call with a process that compiles one loop."""
+    print(
+        "\n| new process, 20,000 × 3 | empty cache, seconds | × one loop | the same in CPU time | warm cache, seconds |"
+    )
+    print("|---|---|---|---|---|")
+    for name, call in FIRST_CALLS.items():
+        rounds = []
+        for _ in range(5):
+            with tempfile.TemporaryDirectory() as cache:
+                programs = ONE_LOOP, FIRST_CALL.format(call), FIRST_CALL.format(call)
+                loop, cold, warm = np.array([process_seconds(program, cache) for program in programs])
+            rounds.append([cold[0], *(cold / loop), warm[0]])
+        print(f"| {name} |", *(f"{median:.1f} |" for median in np.median(rounds, axis=0)), flush=True)
 
 
 def main():
