@@ -13,7 +13,7 @@ from privmean.fast.numerics.arrays import Floats, Ints
 
 COUNT_WEIGHT = 0.6
 """Beside a row at the edge, for a count that a mean depends on as much as on its sum."""
-_RUN = 4
+_RUNS = (4, 8)
 
 
 @dataclass(frozen=True)
@@ -111,8 +111,9 @@ def last_band(scores: Floats, octaves: Floats, chance: float = HARDLY_EVER) -> I
     evidence[..., :-1] = np.maximum(scores[..., :-1], (3 * scores[..., :-1] + scores[..., 1:]) / math.sqrt(10))
     # Rows may also be spread thinly over a run of bands. It ends with the last that holds some of them.
     faint = np.cumsum(scores * (scores < far), axis=-1)
-    runs = np.minimum((faint[..., _RUN:] - faint[..., :-_RUN]) / math.sqrt(_RUN), CLEAR * scores[..., _RUN:])
-    evidence[..., _RUN:] = np.maximum(evidence[..., _RUN:], runs)
+    for run in _RUNS:
+        together = np.minimum((faint[..., run:] - faint[..., :-run]) / math.sqrt(run), CLEAR * scores[..., run:])
+        evidence[..., run:] = np.maximum(evidence[..., run:], together)
     is_seen = evidence > np.minimum(CLEAR + octaves, far)
     last: Ints = (is_seen * np.arange(scores.shape[-1])).max(axis=-1)
     return last

@@ -12,8 +12,6 @@ from privmean.fast.clipped.steering.survey import FEW, MOST_ROUNDS, OCTAVES, ROU
 from privmean.fast.clipped.steering.tails import FAINT_BANDS, SPILL, TailFit
 from privmean.fast.numerics.arrays import Bools, Floats
 
-# A flat axis is searched for rows that differ by this many octaves less than its trial unit, and more.
-_FLAT_OCTAVES = OCTAVES // 2
 # In a group with this many times the noise, rows show in the bands however far out they are.
 _LARGE_GROUP = 100
 # Another round is worth its share if it may shrink the typical semi-axis by this much, in logarithms.
@@ -33,14 +31,15 @@ def settled(survey: Survey, guess: Bulk, share: float) -> Spread:
 def measure(survey: Survey, guess: Bulk, share: float) -> tuple[Spread, Bulk | None]:
     """The spread, and a better guess if that is worth another measurement."""
     w, is_flat = len(guess.is_flat), guess.is_flat
+    # A flat axis is searched from far below its trial unit.
     # At this edge the squares of a Gaussian row have length 1. A small group could not see far beyond its edge.
-    edges = guess.deviations * np.where(is_flat, 2.0**-_FLAT_OCTAVES, (1 + survey.has_groups) * (3 * w) ** 0.25)
+    edges = guess.deviations * np.where(is_flat, 2.0**-OCTAVES, (1 + survey.has_groups / 2) * (3 * w) ** 0.25)
     widths = guess.deviations * (np.sqrt(w) + 2)
     answer = _ask(survey, guess, {1: widths, 2: edges} if survey.has_groups else {2: edges}, share)
     counts, scores = guess.counts.with_answer(answer), answer.scores[:, -1, :w]
     rows, bands = counts.sizes[:, None], np.arange(scores.shape[-1])
 
-    octaves = np.where(is_flat[:, None, None], np.abs(bands / 2 - _FLAT_OCTAVES) + 1, bands / 2)
+    octaves = np.where(is_flat[:, None, None], np.abs(bands / 2 - OCTAVES) + 1, bands / 2)
     seen = Seen.among(scores, counts.sizes, octaves)
     weights, decays = _with_faint_bands(scores, seen, is_flat)
     is_seen = (seen.own + seen.borrowed)[..., 1:] != 0
@@ -69,6 +68,7 @@ def measure(survey: Survey, guess: Bulk, share: float) -> tuple[Spread, Bulk | N
     is_large = (rows > CLEAR * counts.noise) & ~is_flat
     is_unsettled = gains[is_large].sum() > _LEAST_GAIN * is_large.sum() or is_seen[..., -1].any()
     spread = Spread(bulk, variances, edges[..., None], survival, decays)
+    spread = replace(spread, decays=_steadied(spread, answer.noise))
     return spread, replace(bulk, deviations=trials) if is_unsettled else None
 
 
@@ -76,7 +76,7 @@ def _ask(survey: Survey, guess: Bulk, widths: dict[int, Floats], share: float) -
     """Rows that are set aside are left out."""
     aside = np.full((survey.groups, len(guess.axes.root)), np.inf)
     sides = {power: np.stack([np.hstack([width, aside])] * 2, axis=-1) for power, width in widths.items()}
-    bands = 2 * (OCTAVES + _FLAT_OCTAVES * bool(guess.is_flat.any()))
+    bands = 2 * (OCTAVES + OCTAVES * bool(guess.is_flat.any()))
     return ask_bands(survey, guess.axes, sides, bands, share, everywhere=survey.has_groups)
 
 
@@ -91,6 +91,16 @@ def _with_faint_bands(scores: Floats, seen: Seen, is_flat: Bools) -> tuple[Float
     faint = np.take_along_axis(tail.typical(tail.shapes), steps.clip(0, FAINT_BANDS - 1), axis=-1)
     faint = np.maximum(faint * (steps < FAINT_BANDS), seen.borrowed)
     return np.where(steps < 0, seen.own, faint), tail.typical(tail.decays) ** 2
+
+
+def _steadied(spread: Spread, noise: float) -> Floats:
+    """The decays, from three quantiles that clearly show. The fit rests on faint bands, and is far noisier.
+
+    In a Pareto tail the quantiles are evenly spaced in logarithms. A cluster leaves one wide gap, which is ignored.
+    """
+    outer, middle, inner = (spread.reaches(CLEAR * noise * 2**k) for k in range(3))
+    decays = np.minimum(2 ** (-1 / np.log2(np.minimum(outer / middle, middle / inner))), 0.5)
+    return np.where(inner > 0, np.fmax(decays, spread.decays / 2), spread.decays)
 
 
 def _within_groups(
@@ -109,11 +119,11 @@ def _within_groups(
     variances = moments.sum(axis=-1) - present * (means**2 - mean_errors**2)
     variance_errors = np.hypot(np.linalg.norm(errors, axis=-1), 2 * means * mean_errors)
     variances, variance_errors = np.divide(pooled_variances(variances, variance_errors, units**2), units**2)
-    deviations = np.sqrt(np.maximum(variances, variance_errors) + doubts**2)
+    deviations = np.sqrt(np.maximum(variances, 0) + variance_errors + doubts**2)
     least = np.maximum(variances - 2 * variance_errors, 0)
     # A guess that is too small does no harm to a group that is large enough to show in the bands.
     is_large = counts.sizes[:, None] > _LARGE_GROUP * answer.noise
     trials = np.where(is_large, np.sqrt(least + doubts**2), deviations)
     # A variance that did not show is known only to within its error, which the next round shrinks as this one did.
-    best = np.where(least > 0, deviations, trials * np.minimum(CLEAR * deviations, 1))
+    best = np.where(least > 0, deviations, trials * np.minimum(deviations, 1))
     return shifts * units, deviations * units, trials * units, best * units

@@ -7,7 +7,15 @@ import numpy as np
 from privmean.fast.clipped.steering.axes import ASIDE, Axes
 from privmean.fast.clipped.steering.measuring import measure
 from privmean.fast.clipped.steering.scores import CLEAR
-from privmean.fast.clipped.steering.shape import THIN, TIGHT_RADIUS, WANTED_ERROR, balanced, moment_error, whiten
+from privmean.fast.clipped.steering.shape import (
+    THIN,
+    TIGHT_RADIUS,
+    WANTED_ERROR,
+    balanced,
+    moment_error,
+    pivoted,
+    whiten,
+)
 from privmean.fast.clipped.steering.spread import Bulk, Counts, Spread
 from privmean.fast.clipped.steering.survey import MOST_SHARE, ROUND_SHARE, Survey
 from privmean.fast.numerics.arrays import Ints
@@ -30,10 +38,13 @@ def whitened(survey: Survey, upright: Spread) -> Spread:
     if white is None:
         return upright
 
-    root, rest = balanced(white.root), np.setdiff1d(np.arange(len(axes.columns)), block)
-    order, along = np.append(block, rest), np.linalg.norm(np.linalg.solve(root, white.root), axis=1)
+    inner = pivoted(white.root)
+    block, deviations, limits, covariance_root = block[inner], deviations[inner], limits[inner], white.root[inner]
+    root, rest = balanced(covariance_root), np.setdiff1d(np.arange(len(axes.columns)), block)
+    order, along = np.append(block, rest), np.linalg.norm(np.linalg.solve(root, covariance_root), axis=1)
+    centres = np.hstack([white.centres[:, inner], axes.centres[:, rest]])
     guess = Bulk(
-        Axes(axes.columns[order], np.hstack([white.centres, axes.centres[:, rest]]), axes.units[order], root, limits),
+        Axes(axes.columns[order], centres, axes.units[order], root, limits),
         bulk.deviations[:, order] * np.append(along / deviations, np.ones(len(rest))),
         bulk.is_flat[order],
         Counts(bulk.counts.values[:, order], bulk.counts.noise),
@@ -68,7 +79,7 @@ def _plan(survey: Survey, upright: Spread, rows: float) -> tuple[Ints, float]:
     errors = np.linalg.norm(upright.widths(survey), axis=-1) * (1 + _TAIL_ERROR * upright.decays.max(axis=-1))
     spare = 1 - np.median(np.mean((survey.last_noise * errors / bulk.deviations)[:, order] ** 2, axis=1) / sizes)
     # Where the bulk of all columns can be measured well they all join in, to show exact relations.
-    if moment_error(len(order), TIGHT_RADIUS, rows * survey.mu) < WANTED_ERROR:
+    if moment_error(len(order), TIGHT_RADIUS, rows * survey.mu) < 1.5 * WANTED_ERROR:
         return order, float(np.clip(spare, 0 if survey.has_groups else MOST_SHARE / 2, MOST_SHARE))
     # Otherwise only those do whose covariance can be measured with its tails.
     lengths = np.arange(1, len(order) + 1)

@@ -37,6 +37,6 @@ def _weights(errors: Floats) -> Floats:
 
 
 def _posterior(values: Floats, errors: Floats, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    prior = np.maximum(variance, (values - mean) ** 2 - CLEAR * errors**2)
+    prior = np.maximum(variance, (values - mean) ** 2 - 2 * CLEAR * errors**2)
     gains = prior / (prior + errors**2)
     return mean + gains * (values - mean), np.sqrt(gains) * errors

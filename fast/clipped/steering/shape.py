@@ -64,6 +64,21 @@ def whiten(survey: Survey, axes: Axes, rows: float, allowed: float) -> Axes | No
     return None if axes is start else axes
 
 
+def pivoted(root: Floats) -> Ints:
+    """An order of the columns in which those that add little to the ones before them go last, the thinnest last of all.
+
+    Then no axis leans on a thinner one, which would magnify the few rows that break a relation.
+    """
+    residuals, order = root / np.linalg.norm(root, axis=1)[:, None], list[int]()
+    for _ in range(len(root)):
+        lengths = np.linalg.norm(residuals, axis=1)
+        lengths[order] = -1
+        order.append(int(np.minimum(lengths, THIN).argmax()))
+        pivot = residuals[order[-1]] / max(lengths[order[-1]], _THINNEST**2)
+        residuals -= np.outer(residuals @ pivot, pivot)
+    return np.array(order)
+
+
 def balanced(root: Floats) -> Floats:
     """A triangular root between the covariance's and the best for each column alone.
 

@@ -6,12 +6,13 @@ import numpy as np
 
 from privmean.fast.clipped.steering.axes import Axes
 from privmean.fast.clipped.steering.bands import Bands, at
-from privmean.fast.clipped.steering.scores import CLEAR, SELDOM
+from privmean.fast.clipped.steering.scores import CLEAR
 from privmean.fast.clipped.steering.survey import FEW, Survey
+from privmean.fast.clipped.steering.tails import SPILL
 from privmean.fast.numerics.arrays import Bools, Floats
 
-# What the bulk's radius allows beyond the typical length, where all is symmetric.
-_LEAST_MARGIN = 0.25
+# Near 1/√2, which is the spread of a Gaussian row's length.
+_LENGTH_SPREAD = 0.75
 # In trial units. A row that differs by one needs some room for its other cells.
 _FLAT_WIDTH = 1.1
 
@@ -78,7 +79,8 @@ class Spread:
         band = (self.survival[..., 1:-1] > rows).sum(axis=-1)
         more, fewer = at(self.survival, band), np.maximum(at(self.survival, band + 1), rows * FEW)
         place = band + np.clip(np.log(more / rows) / np.log(more / fewer), 0, 1)
-        return np.where(band > 0, self.edges * 2 ** (place / 2), 0.0)
+        # Rows spill into the next band, so each band's count stands for a point a little inside it.
+        return np.where(band > 0, self.edges * 2 ** ((place - SPILL / 2) / 2), 0.0)
 
     def widths(self, survey: Survey) -> Floats:
         """The ellipsoid's semi-axes. They hold the bulk, and all of a tail but as many rows as the last sum's noise."""
@@ -98,9 +100,8 @@ class Spread:
         return np.where(self.bulk.is_flat[:, None], trials, widths)
 
     def _radii(self, noise: float) -> Floats:
-        """Of each group's bulk, in deviations. What spills from a symmetric bulk cancels, so that needs less room."""
-        skew = np.sqrt(np.mean((self.variances @ [1, -1] / self.variances.sum(axis=-1)) ** 2))
-        # The Gaussian tail bound, for the part of the rows that may be outside.
-        outside = np.clip(2 * noise / self.bulk.counts.sizes, SELDOM, 1)
-        radii: Floats = np.sqrt(len(self.bulk.is_flat)) + (_LEAST_MARGIN + skew) * np.sqrt(-np.log(outside))
+        """Of each group's bulk, in deviations, by the Gaussian tail bound. Each side may spill a noise's worth."""
+        d = len(self.bulk.is_flat)
+        outside = np.minimum(2 * d * noise / self.bulk.counts.sizes, 0.5)
+        radii: Floats = np.sqrt(d) + _LENGTH_SPREAD * np.sqrt(-np.log(outside))
         return radii

@@ -78,12 +78,17 @@ def _faint_tails(spread: Spread, widths: Floats, answer: Bands, seen: Seen) -> t
     expected, decays = np.zeros(widths.shape), np.full(widths.shape, FEW)
     # Band 0 holds the bulk, so it says nothing of the tail, but the earlier measurement does.
     expected[:, :w], decays[:, :w] = spread.rows_beyond(widths[:, :w]) / answer.noise, spread.decays
+    # Far rows that are spread over several bands are a heavy tail of their own, unlike a cluster.
+    spread_out = (at(scores, last - 2) + at(scores, last - 3)) / (at(scores, last) + at(scores, last - 1))
+    decays = np.fmax(decays, np.where(last > 3, spread_out.clip(0, 1) / 2, 0))
     outer = np.where(last == 0, expected, at(scores, last))
-    tail = TailFit.of(scores, last, np.maximum(SPILL * outer, FEW) / decays, decays, power=1)
+    # That measurement could not see a small group's own tail.
+    firsts = np.maximum(SPILL * outer, SPILL / 2 if len(scores) > 1 else FEW)
+    tail = TailFit.of(scores, last, firsts / decays, decays, power=1)
     distances = 2.0 ** np.arange(FAINT_BANDS)
     # Only the next band is added. The rest of the tail, as far as it has whole rows, goes into the allowance.
     totals = np.minimum(tail.shapes * answer.noise, 1) * tail.shapes @ distances
-    least = _LEAST_ALLOWANCE * decays[..., None] ** np.arange(FAINT_BANDS) @ distances
+    least = _LEAST_ALLOWANCE * np.sum((2 * decays[..., None]) ** np.arange(2 * FAINT_BANDS), axis=-1)
     units = 2.0 ** (last + 1) * ((at(seen.own, last) != 0) | (np.arange(widths.shape[1]) < w)[:, None])
     return tail.typical(tail.shapes[:, 0]) * units, np.hypot(least, _TAIL_ALLOWANCE * tail.chances @ totals) * units
 
@@ -93,6 +98,13 @@ def _unsure(answer: Bands, seen: Seen, octaves: Floats) -> Floats:
     scores = answer.scores[:, 0]
     bands = np.arange(scores.shape[-1])
     suspected = last_band(scores, octaves, SELDOM)
+    # A row that is far out on many axes shows only faintly on each. That is noticed where too many series have a hint.
+    hinted = last_band(scores, octaves, FEW / 2 * seen.last.size)
+    is_hinted, expected = hinted > seen.last + CLEAR, FEW * seen.last[0].size
+    hints = is_hinted.sum(axis=(1, 2), keepdims=True)
+    # Chernoff's bound on the chance of so many, in logarithms.
+    is_too_many = hints * (1 + np.log(expected / np.maximum(hints, expected))) - expected < np.log(FEW / len(scores))
+    suspected = np.where(is_hinted & is_too_many, hinted, suspected)
     unsure = (at(scores, suspected) + at(scores, suspected + 1)) * 2.0**suspected * (suspected > seen.last)
     # Some rows were counted as outside band 0, and no band shows where.
     placed = (seen.own + seen.borrowed)[..., 1:].sum(axis=(1, 2, 3))
