@@ -6,7 +6,8 @@ import numpy as np
 
 from privmean.fast.numerics.arrays import Floats
 
-_LEAST_HALF = 2.0**-1060
+LEAST_UNIT = 2.0**-1060
+"""No column is measured in a smaller unit, so that halving a subnormal cell moves it by very little."""
 # Of a standard deviation: far more than the noise's rounding to an integer and the error of the formula below.
 _ROUNDING = 2.0**-12
 
@@ -48,4 +49,4 @@ class BoxSums:
 def middles_and_halves(lows: Floats, highs: Floats) -> tuple[Floats, Floats]:
     """Of each range. The half is not finite unless both ends are."""
     middles = lows / 2 + highs / 2
-    return middles, np.maximum(np.maximum(highs - middles, middles - lows), _LEAST_HALF)
+    return middles, np.maximum(np.maximum(highs - middles, middles - lows), LEAST_UNIT)

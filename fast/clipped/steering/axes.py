@@ -9,7 +9,6 @@ from privmean.fast.clipped.ledger.queries import Frame
 from privmean.fast.clipped.steering.survey import LARGEST
 from privmean.fast.numerics.arrays import Floats, Ints
 
-LEAST_UNIT = 2.0**-1060
 ASIDE = 4.0
 """A row is set aside where a cell lies this many times as far out as its column's own ellipsoid would reach."""
 

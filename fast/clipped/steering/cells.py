@@ -10,10 +10,9 @@ from privmean.fast.clipped.ledger.images import INFINITY
 from privmean.fast.clipped.ledger.kernels import OCTAVE_SHIFT
 from privmean.fast.clipped.ledger.queries import Window
 from privmean.fast.clipped.steering.scores import CERTAIN, CLEAR, significant
+from privmean.fast.clipped.steering.survey import MOST
 from privmean.fast.numerics.arrays import Bools, Floats, Ints
 
-# A column is magnified where two steps hold this part of its rows.
-_CONCENTRATED = 0.7
 # Which of a step's four cells a run takes: either side or both, and the step's first float, the others, or both.
 _PATTERNS = np.kron([[1, 0], [0, 1], [1, 1]], [[1, 0], [0, 1], [1, 1]]).astype(np.float64)
 
@@ -47,7 +46,7 @@ def place_of(window: Window, scores: Floats, total: float) -> Place | None:
     # A step's end can be the next one's first float, as 2 is for a column of 1 and 2.
     is_near = (sides == sides[masses.argmax()]) & (np.abs(steps - steps[masses.argmax()]) <= 1)
     is_alone = zero < CERTAIN and bool(np.all(is_near | (masses < CERTAIN)))
-    is_concentrated = is_alone and masses[is_near].sum() > _CONCENTRATED * total
+    is_concentrated = is_alone and masses[is_near].sum() > MOST * total
     if is_concentrated:
         is_near &= masses >= min(masses.max(), CLEAR)
         sides, kinds, steps, masses, zero = sides[is_near], kinds[is_near], steps[is_near], masses[is_near], 0.0

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from privmean.fast.clipped.ledger.interface import Questions
-from privmean.fast.clipped.steering.axes import LEAST_UNIT, Axes
+from privmean.fast.clipped.steering.axes import Axes
 from privmean.fast.clipped.steering.bands import ask_bands
 from privmean.fast.clipped.steering.box import GUARANTEE_SHARE, Box
 from privmean.fast.clipped.steering.columns import Columns, locate
@@ -19,6 +19,7 @@ from privmean.fast.clipped.steering.spread import Bulk, Counts, Spread
 from privmean.fast.clipped.steering.summing import last_sum
 from privmean.fast.clipped.steering.survey import LARGEST, MOST_SHARE, OCTAVES, ROUND_SHARE, Survey
 from privmean.fast.numerics.arrays import Floats
+from privmean.fast.results.guarantee import LEAST_UNIT
 
 
 def estimate_means(

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from privmean.fast.clipped.ledger.images import LARGEST_OFFSET
 from privmean.fast.clipped.steering.bands import Bands, Seen, ask_bands, at
 from privmean.fast.clipped.steering.pooling import pooled_shifts, pooled_variances
 from privmean.fast.clipped.steering.scores import CLEAR
@@ -14,8 +15,6 @@ from privmean.fast.numerics.arrays import Bools, Floats
 
 # In a group with this many times the noise, rows show in the bands however far out they are.
 _LARGE_GROUP = 100
-# Another round is worth its share if it may shrink the typical semi-axis by this much, in logarithms.
-_LEAST_GAIN = 0.15
 
 
 def settled(survey: Survey, guess: Bulk, share: float) -> Spread:
@@ -58,7 +57,7 @@ def measure(survey: Survey, guess: Bulk, share: float) -> tuple[Spread, Bulk | N
         variances *= (deviations**2 / variances.sum(axis=-1))[..., None]
         # What looked like the tail of a group that lay off its centre was its bulk.
         survival *= (np.abs(shifts) < deviations)[..., None, None]
-    deviations, trials = (np.where(is_flat, guess.deviations, found) for found in (deviations, trials))
+    deviations, trials = np.where(is_flat, guess.deviations, np.minimum([deviations, trials], LARGEST_OFFSET))
     bulk = Bulk(axes, deviations, is_flat, counts)
 
     # Rows that are far out on several axes hide each other's tails.
@@ -66,7 +65,8 @@ def measure(survey: Survey, guess: Bulk, share: float) -> tuple[Spread, Bulk | N
     too_wide = np.maximum(np.log(guess.deviations / (CLEAR * deviations)), 0) * ~guess.is_flat
     gains = np.log(deviations / best) + too_wide + is_crowded
     is_large = (rows > CLEAR * counts.noise) & ~is_flat
-    is_unsettled = gains[is_large].sum() > _LEAST_GAIN * is_large.sum() or is_seen[..., -1].any()
+    # Another round adds half its share to the noise, so it must promise to shrink the typical axis by well over that.
+    is_unsettled = gains[is_large].sum() > 2 * ROUND_SHARE * is_large.sum() or is_seen[..., -1].any()
     spread = Spread(bulk, variances, edges[..., None], survival, decays)
     spread = replace(spread, decays=_steadied(spread, answer.noise))
     return spread, replace(bulk, deviations=trials) if is_unsettled else None
@@ -76,7 +76,7 @@ def _ask(survey: Survey, guess: Bulk, widths: dict[int, Floats], share: float) -
     """Rows that are set aside are left out."""
     aside = np.full((survey.groups, len(guess.axes.root)), np.inf)
     sides = {power: np.stack([np.hstack([width, aside])] * 2, axis=-1) for power, width in widths.items()}
-    bands = 2 * (OCTAVES + OCTAVES * bool(guess.is_flat.any()))
+    bands = 2 * OCTAVES * (2 if guess.is_flat.any() else 1)
     return ask_bands(survey, guess.axes, sides, bands, share, everywhere=survey.has_groups)
 
 

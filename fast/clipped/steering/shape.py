@@ -9,7 +9,7 @@ from privmean.fast.clipped.ledger.queries import MOMENT_GRID, MOMENT_LAST, Clipp
 from privmean.fast.clipped.steering.axes import Axes
 from privmean.fast.clipped.steering.scores import CLEAR
 from privmean.fast.clipped.steering.shrinking import shrunk
-from privmean.fast.clipped.steering.survey import MOST_ROUNDS, ROUND_SHARE, SMALL_SHARE, Survey
+from privmean.fast.clipped.steering.survey import MOST, MOST_ROUNDS, ROUND_SHARE, SMALL_SHARE, Survey
 from privmean.fast.numerics.arrays import Floats, Ints
 
 WANTED_ERROR = 0.15
@@ -18,8 +18,6 @@ TIGHT_RADIUS = 1.2
 """In typical lengths of a row. It suits columns that all spread evenly over the rows."""
 THIN = 0.4
 """A direction is thin where it has less than this part of the usual spread."""
-# A column that keeps less than this part of its share of the variance is concentrated in rows that are cut off.
-_KEPT = 0.7
 # Each round shrinks a thin direction by a factor, so many cheap rounds reach further than a few precise ones.
 _SHARE = ROUND_SHARE / 2
 _THINNEST = math.sqrt(math.ulp(1.0))
@@ -46,7 +44,8 @@ def whiten(survey: Survey, axes: Axes, rows: float, allowed: float) -> Axes | No
         if survey.ledger.unspent * (1 - share) < reserve:
             break
         shift, raw, noise = _moments(survey, axes, radius * math.sqrt(trace), share, rows)
-        if not step and wide > radius and raw.diagonal().min() < _KEPT * raw.diagonal().mean():
+        # A column that does not keep most of its variance has it in rows that are being cut off.
+        if not step and wide > radius and raw.diagonal().min() < MOST * raw.diagonal().mean():
             radius = wide
             continue
         covariance, error = shrunk(raw, noise)

@@ -11,15 +11,14 @@ from privmean.fast.clipped.steering.scores import significant
 LARGEST = sys.float_info.max
 MOST_ROUNDS = 12
 """Of any search that goes on until it is satisfied."""
-FEW = 0.02
-"""This part of the units is more than a few."""
+FEW, MOST = 0.02, 0.7
+"""The parts of a whole that count as more than a few, and as most of it."""
 SMALL_SHARE, ROUND_SHARE, MOST_SHARE = 0.01, 0.08, 0.55
 """Of what is unspent: for a simple count, for one measurement of the spread, and at most for a whole step."""
 OCTAVES = 32
 """How many doublings a sum can see beyond its ellipsoid."""
 QUICK_SIZE = 2**20
 """So many cells are quick to read, and about so many draws of noise quick to make."""
-_MOST_SAMPLED_CELLS = 2**26
 # With rows·μ this large for each column, more rows hardly improve the ellipsoid.
 _AMPLE_SIGNAL = 600
 
@@ -67,7 +66,8 @@ class Survey:
         """Go on with a sample, where one of at most half the rows holds enough of so many usable ones."""
         needed = _AMPLE_SIGNAL * self.d / (self.ledger.mu * usable)
         cells = self.d * self.rows
-        rate = min(max(needed, QUICK_SIZE / cells), _MOST_SAMPLED_CELLS / cells)
+        # The sample is held in memory, so it is limited to half a gigabyte.
+        rate = min(max(needed, QUICK_SIZE / cells), 2**29 / (8 * cells))
         # A sample that memory keeps far too small would hide the rows altogether.
         self.rate = self.ledger.draw_sample(rate if rate <= 0.5 and needed < 2 * self.d * rate else 1.0)
 

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from privmean.fast.clipped.steering.survey import OCTAVES
+from privmean.fast.clipped.steering.survey import FEW, OCTAVES
 from privmean.fast.numerics.arrays import Floats, Ints
 
 FAINT_BANDS = OCTAVES // 4
@@ -17,7 +17,6 @@ SPILL = 0.4
 """About this part of the rows at the edge of band 0 shows in band 1."""
 # The prior falls by these powers of the ratio by which a candidate starts too high, or has another decay.
 _RISE, _BEND = 2.0, 0.7
-_LEAST_ANCHOR = 0.03
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ class TailFit:
 
 def _log_prior(firsts: Floats, candidates: Floats, anchors: Floats, decays: Floats) -> Floats:
     """A tail may stop short, but seldom starts again above where it left off."""
-    jumps = np.log(firsts / candidates) - np.log(np.maximum(anchors, _LEAST_ANCHOR))
+    jumps = np.log(firsts / candidates) - np.log(np.maximum(anchors, FEW))
     np.multiply(jumps, -_RISE, out=jumps, where=jumps > 0)
     is_known = decays > 0
     bends = np.log(candidates) - np.log(np.where(is_known, decays, 1))
