@@ -5,6 +5,7 @@ A key is a tuple of numbers, text or None. An identifier is one of those, or a t
 """
 
 import math
+import sys
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
@@ -89,8 +90,13 @@ def weighted_part(
 def centred(part: Sequence[float], centres: Sequence[float], scales: Sequence[float]) -> list[float]:
     """A weighted part (m, W) as (W·(m - centres), W), with each of m and W in the units of its scale."""
     d = len(centres)
-    weights = [weight / scale for weight, scale in zip(part[d:], scales[d:], strict=True)]
-    return [weights[j % len(weights)] * ((part[j] - centres[j]) / scales[j]) for j in range(d)] + weights
+    weights = [within_floats(weight / scale) for weight, scale in zip(part[d:], scales[d:], strict=True)]
+    offsets = [(part[j] - centres[j]) / scales[j] for j in range(d)]
+    return [within_floats(weights[j % len(weights)] * offsets[j]) for j in range(d)] + weights
+
+
+def within_floats(value: float) -> float:
+    return math.copysign(sys.float_info.max, value) if math.isinf(value) else value
 
 
 def key_totals(rows: Sequence[Row], weights: Sequence[int]) -> dict[Key, int]:

@@ -59,6 +59,8 @@ def _people_scenes(rng: np.random.Generator) -> Iterator[Scene]:
     replacing = given(16, 1e-6, neighbours="replace", incomplete="keep", **options)
     yield Scene("people who are replaced", tables.visits(rng, 250, 1), replacing)
     yield Scene("people in a box", tables.visits(rng, 40, 1), given(1, 1e-9, bounds=(0, 200), **options))
+    weighted = given(16, 1e-6, person=PERSON, columns=[0], weights=1, bounds=(None, 200))
+    yield Scene("weighted rows", tables.visits(rng, 150, 1), weighted)
     for n in (0, 3):
         yield Scene("next to nobody", np.ones((n, 4)), given(1, 1e-6, neighbours="replace", **options))
 

@@ -7,13 +7,12 @@ import numpy as np
 
 from privmean.audits.arrays import Floats
 from privmean.audits.clipped.terms import Terms
-from privmean.audits.clipped.transcript import Step, Transcript, differing_fields
+from privmean.audits.clipped.transcript import Opening, Step, Transcript, differing_fields, pickled
 from privmean.audits.recording.checks import OUTPUT, Check, holds, within_budget
 from privmean.audits.recording.recording import Recording, fields_check
 from privmean.audits.recording.tape import Tape
 from privmean.fast.clipped.ledger.interface import Answer
 from privmean.fast.clipped.ledger.queries import BandSums
-from privmean.fast.clipped.ledger.rows import Reading
 from privmean.fast.tables.local import matrix_table
 from privmean.reference.allowances import MOST_EPSILON
 from privmean.reference.arithmetic import Real
@@ -41,13 +40,16 @@ def stated_checks(recording: Recording, terms: Terms, mu: Real) -> Iterator[Chec
         yield Check(OUTPUT, check.name, check.difference, check.allowed, check.detail)
 
 
-def mean_check(release: Any, last: Step, reading: Reading) -> Iterator[Check]:
+def mean_check(release: Any, last: Step, opening: Opening) -> Iterator[Check]:
     """Add up the last answer's clear bands and undo its frame. The mean must be near that, by its own margins."""
     query = last.question and last.question.query
     if not (isinstance(query, BandSums) and query.powers == (1,)):
         yield holds(OUTPUT, "no mean is given without a sum", np.isnan(release.mean).all())
         return
-    frame, margins = query.frame, release.margins
+    if opening.centring:
+        yield _ratio_check(release, query, last.answer, *opening.centring)
+        return
+    frame, margins, reading = query.frame, release.margins, opening.reading
     columns, centres = frame.columns, frame.centres[0]
 
     def offsets(values: Floats, origins: Floats | float = 0.0) -> Floats:
@@ -59,6 +61,21 @@ def mean_check(release: Any, last: Step, reading: Reading) -> Iterator[Check]:
         errors = noise + offsets(margins.noise + margins.above + margins.below + 2 * np.spacing(np.abs(release.mean)))
         worst = np.fmax.reduce(np.abs(offsets(release.mean, centres) - expected) / errors, initial=0)
     yield Check(OUTPUT, "the released mean", float(worst), _ERRORS_ALLOWED, "in its errors", is_proof_condition=False)
+
+
+@np.errstate(all="ignore")
+def _ratio_check(release: Any, query: BandSums, answer: Answer, centres: Floats, scales: Floats) -> Check:
+    """The same for a weighted mean, which is its centre plus the ratio of two columns' means."""
+    frame, margins, d = query.frame, release.margins, len(release.mean)
+    counts = np.resize(margins.counts, scales.shape[1])[frame.columns]
+    means, noise = np.full((2, scales.shape[1]), np.nan)
+    means[frame.columns], noise[frame.columns] = 2 * _clear_sums(query, answer) / counts / frame.roots / frame.roots
+    means[frame.columns] += frame.centres[0]
+    shifts, factors = means[:d] / means[d:], np.abs(scales[0, :d] / means[d:])
+    expected = np.clip(centres[0] + scales[0, :d] * shifts, margins.lows, margins.highs)
+    errors = factors * (noise[:d] + np.abs(shifts) * noise[d:]) + margins.noise + margins.above + margins.below
+    worst = np.fmax.reduce(np.abs(release.mean - expected) / (errors + 2 * np.spacing(np.abs(expected))), initial=0)
+    return Check(OUTPUT, "the released mean", float(worst), _ERRORS_ALLOWED, "in its errors", is_proof_condition=False)
 
 
 def _clear_sums(query: BandSums, answer: Answer) -> Floats:
@@ -82,6 +99,8 @@ def post_processing_check(recording: Recording, terms: Terms, transcript: Transc
         again = Transcript(transcript.same_answers).listen(tape)
         other = recording.method.call(matrix_table(decoy), recording.arguments, 2**64)
     wrong = differing_fields(release, other) + ["the number of steps"] * (len(again.steps) != len(transcript.steps))
+    centrings = [pickled([opening.centring for opening in run.openings]) for run in (transcript, again)]
+    wrong += ["the centres and scales"] * (centrings[0] != centrings[1])
     return Check(OUTPUT, "fields that depend on more than the answers", len(wrong), 0, ", ".join(wrong))
 
 

@@ -15,14 +15,17 @@ from privmean.fast.clipped.ledger.account import Account
 from privmean.fast.clipped.ledger.ledger import Ledger
 from privmean.fast.clipped.ledger.queries import SUM_GRID, BandSums, PartCounts, Query
 from privmean.fast.noise.stream import Stream
+from privmean.fast.numerics.blocks import frozen
 from privmean.fast.tables import units
 from privmean.fast.tables.ndarrays import ArraySource
 from privmean.fast.tables.units import Units, convert
 
+_MOST_COPIES = 4
 PLANNERS = [(Ledger, "__init__"), (call, "discover")]
 OPEN, DRAW_SAMPLE, ASK = (Ledger, "__init__"), (Ledger, "draw_sample"), (Ledger, "ask")
 CHARGE, NOISY, DRAW = (Account, "charge"), (Account, "noisy"), (Account, "_draw")
 NEW_KEY, KEY_TOTALS = (Stream, "new_key"), (Units, "key_totals")
+CENTRE = (call, "weighted_ledger")
 READERS = [(ArraySource, "fold"), (ArraySource, "table"), (ArraySource, "numbers")]
 
 
@@ -43,6 +46,21 @@ def _with_a_note_on_the_rows(estimate: Callable[..., Any], questions: Any) -> An
 def _once_for_each_part(total: Callable[..., Any], query: PartCounts, rows: Any) -> Any:
     again = np.repeat(np.arange(len(rows.values)), rows.parts)
     return total(query, replace(rows, values=rows.values[again], parts=rows.parts[again]))
+
+
+def _as_often_as_it_weighs(total: Callable[..., Any], query: BandSums, rows: Any) -> Any:
+    weights = np.nan_to_num(rows.values[:, -1]).clip(1, _MOST_COPIES)
+    again = np.repeat(np.arange(len(rows.values)), weights.round().astype(np.int64))
+    return total(
+        query, replace(rows, values=frozen(rows.values[again]), groups=rows.groups[again], parts=rows.parts[again])
+    )
+
+
+def _with_the_exact_scale(open_ledger: Callable[..., Any], account: Account, table: Any, *given: Any) -> Any:
+    *terms, scales = given
+    if isinstance(scales, np.ndarray):
+        scales = np.full(scales.shape, np.nanmean(table.take(np.arange(table.n))[:, -1]))
+    return open_ledger(account, table, *terms, scales)
 
 
 def _entry_by_entry(_: Callable[..., None], sizes: Any, cells: Any, grids: Any, levels: Any, *room: Any) -> None:
@@ -79,6 +97,8 @@ cells_not_charged = wrapped(BandSums, "squared_length", lambda bound, query: bou
 exact_n = wrapped(call, "estimate_means", _with_the_exact_count)
 note_from_the_rows = wrapped(call, "estimate_means", _with_a_note_on_the_rows)
 rows_counted_separately = wrapped(units, "as_units", lambda read, x, **options: read(x, **options | {"person": None}))
+weight_after_clipping = wrapped(BandSums, "total", _as_often_as_it_weighs)
+exact_mean_weight = wrapped(call, "weighted_ledger", _with_the_exact_scale)
 parts_counted_separately = wrapped(PartCounts, "total", _once_for_each_part)
 parts_not_weighed = wrapped(
     BandSums, "total", lambda total, query, rows: total(query, replace(rows, parts=np.ones_like(rows.parts)))

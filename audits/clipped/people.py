@@ -44,11 +44,17 @@ def _on_a_budget(x: Floats, claim: Claim, rng: np.random.Generator) -> list[fast
 
 _of_people = partial(one_call, columns=[_VALUE], person=_PERSON)
 _MEAN, _FOUND, _GIVEN = _of_people(), _of_people(by=_KEY), _of_people(by=_KEY, keys=[*_SHARED_KEYS, _OWN_KEY])
+# The key serves as the weight.
+_WEIGHTED = _of_people(weights=_KEY)
+_HEAVY = partial(_person_added, [2])
 _IN_ONE_GROUP, _WITH_A_KEY = partial(_person_added, [0]), partial(_person_added, [_OWN_KEY, 2])
 
 TARGETS = [
     Target("people/fast/steps", "The steps of fast.mean with person=", steps(_MEAN, _added_people), 0),
     Target("people/fast/call", "fast.mean with person=", outputs(_MEAN, _IN_ONE_GROUP), 2000),
+    Target(
+        "people/fast/weighted-steps", "The steps of fast.mean with weights=", steps(_WEIGHTED, lambda: [_HEAVY()]), 0
+    ),
     Target("groups/fast/steps", "The steps of fast.grouped_mean", steps(_FOUND, _added_people), 0),
     Target("groups/fast/key-counts", "The keys' totals, held to their share", steps(_FOUND, _added_people, "keys"), 0),
     Target("groups/fast/part-counts", "PartCounts, held to its share", steps(_GIVEN, _added_people, "PartCounts"), 0),

@@ -63,6 +63,18 @@ _PEOPLE = [
         "people/call",
         120,
     ),
+    _bug(
+        "weight-after-clipping",
+        "a clipped part is multiplied by its weight",
+        patches.weight_after_clipping,
+        "people/weighted-steps",
+    ),
+    _bug(
+        "exact-mean-weight",
+        "weights are divided by their exact mean",
+        patches.exact_mean_weight,
+        "people/weighted-steps",
+    ),
 ]
 _GROUPS = [
     _bug("no-key-threshold", "every key is named", patches.no_key_threshold, "groups/found-keys", 120),

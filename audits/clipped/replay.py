@@ -11,7 +11,7 @@ import numpy as np
 from privmean import fast
 from privmean.audits.arrays import Floats
 from privmean.audits.clipped.output import mean_check, post_processing_check, stated_checks
-from privmean.audits.clipped.rows import LedgerRows, cells_of, coins_check, labelled, rows_checks
+from privmean.audits.clipped.rows import LedgerRows, cells_of, centring_checks, coins_check, labelled, rows_checks
 from privmean.audits.clipped.terms import Terms, grant_checks
 from privmean.audits.clipped.totals import Total, arithmetic_at, reference_total, twin_of
 from privmean.audits.clipped.transcript import Step, Transcript
@@ -41,7 +41,7 @@ class LedgerMethod(Method):
             options |= total
         elif "budget" not in options:
             options["budget"] = fast.Budget(arguments.epsilon, arguments.delta, terms.neighbours)
-        x = cells_of(table) if terms.has_people or terms.by else table
+        x = cells_of(table) if terms.has_units else table
         with fresh_caches(self.package):
             return getattr(fast, "grouped_mean" if terms.by else self.estimator)(x, rng=seed, **options)
 
@@ -53,21 +53,29 @@ def replay(recording: Recording, x: Floats, digits: int | None) -> Iterator[Chec
     yield _noise_check(steps, recording.tape)
     mu = spent_mu(steps, terms)
     yield from grant_checks(terms, mu, is_all_spent=sum(step.entry.share for step in steps) == WHOLE)
-    if len(transcript.openings) != 1 or [step.name for step in steps].count("keys") != terms.finds_keys:
-        raise OffScriptError("a call must open one ledger, and count the keys once if they are not given")
-    rows, reading = LedgerRows.of(transcript.openings[0]), transcript.openings[0].reading
-    yield from rows_checks(rows, x, terms, release.get("keys", ()))
+    openings = transcript.openings
+    is_opened = len(openings) == 1 or (terms.is_weighted and len(openings) > 1) or release.get("keys") == []
+    if not is_opened or [step.name for step in steps].count("keys") != terms.finds_keys:
+        raise OffScriptError(
+            "a call must open one ledger unless it is weighted, and count the keys once if they are not given"
+        )
+    rows = [*map(LedgerRows.of, openings)]
+    for own, opening in zip(rows, openings, strict=True):
+        if opening.centring:
+            yield from centring_checks(own, rows[0], *opening.centring)
+        else:
+            yield from rows_checks(own, x, terms, release.get("keys", ()))
     yield coins_check(transcript.samples, recording.tape)
     for number, step in enumerate(steps, start=1):
         if step.question:
-            read = rows.read_by(step.question)
-            total = reference_total(step.question, read, reading, ar)
+            read = rows[step.question.opening].read_by(step.question)
+            total = reference_total(step.question, read, openings[step.question.opening].reading, ar)
             detail = f"{len(read):,} rows" + f", at {digits} digits" * (digits is not None)
             yield from _step_checks(number, step, total, detail)
         else:
             yield from _key_checks(step, labelled(x, terms), terms, release["keys"])
     if steps and not terms.by:
-        yield from mean_check(recording.release, steps[-1], reading)
+        yield from mean_check(recording.release, steps[-1], openings[-1])
     yield from stated_checks(recording, terms, mu)
     yield post_processing_check(recording, terms, transcript)
 

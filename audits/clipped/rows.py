@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from privmean.fast.tables.table import Table
 from privmean.reference import units
 
 _COIN, _KEY_BYTES = 2**32, 32
+# A weighted mean within 2⁻⁴⁸ of the plain one is replaced by it.
+_WEIGHTED_ERROR = 8
 
 
 @dataclass(frozen=True)
@@ -44,9 +47,12 @@ def cells_of(table: Table) -> Floats:
 
 
 def labelled(x: Floats, terms: Terms) -> list[units.Row]:
-    """As reference/units.py takes them. Without people, a row's identifier is its place."""
+    """As reference/units.py takes them. Without people, a row's identifier is its place. Weights come last."""
     person, by = terms.option("person"), terms.by
-    columns = terms.option("columns") or [k for k in range(x.shape[1]) if k != person and k not in by]
+    weights = terms.option("weights")
+    columns = terms.option("columns") or [k for k in range(x.shape[1]) if k not in (person, weights, *by)]
+    if terms.is_weighted:
+        x, columns = np.column_stack([x, np.ones(len(x)) if weights is None else x[:, weights]]), [*columns, -1]
     return [
         (place if person is None else row[person], tuple(row[k] for k in by), [row[k] for k in columns])
         for place, row in enumerate(x.tolist())
@@ -55,16 +61,35 @@ def labelled(x: Floats, terms: Terms) -> list[units.Row]:
 
 def rows_checks(rows: LedgerRows, x: Floats, terms: Terms, keys: Sequence[Any]) -> Iterator[Check]:
     """A person's mean may err as docs/proofs/units.md, Lemma 2, allows. All else must be exact."""
-    if not (terms.has_people or terms.by):
+    if not terms.has_units:
         yield _table_check("rows that are not the table's", rows.units, x, 0.0)
         return
     records = labelled(x, terms)
     sizes: list[units.Row] = [(person, key, [abs(cell) for cell in cells]) for person, key, cells in records]
     expected, scales = (_unit_tables(some, terms, keys, rows.units.shape[1]) for some in (records, sizes))
-    error = terms.has_people * (2.0**-50 + len(x) * 2.0**-60)
+    if terms.is_weighted:
+        # The products of cells and weights may cancel, so the rounding is held to the largest cell of all.
+        largest = max((cell for *_, cells in sizes for cell in cells[:-1] if cell < np.inf), default=0.0)
+        scales = np.abs(expected[0]) + largest, np.abs(expected[1]) + largest
+    error = terms.has_people * (2.0**-50 + len(x) * 2.0**-60) * (_WEIGHTED_ERROR if terms.is_weighted else 1)
     yield _table_check("units that are not the reference's", rows.units, expected[1], error * scales[1])
     if rows.parts is not None:
         yield _table_check("parts that are not the reference's", rows.parts, expected[0], error * scales[0])
+
+
+def centring_checks(rows: LedgerRows, plain: LedgerRows, centres: Floats, scales: Floats) -> Iterator[Check]:
+    """A weighted call's later ledgers read the first one's rows, each centred on its own."""
+    width = scales.shape[1]
+    for name, found, parts in (("units", rows.units, plain.units), ("parts", rows.parts, plain.parts)):
+        if found is not None and parts is not None:
+            groups = np.nan_to_num(parts[:, width]).astype(int) if parts.shape[1] > width else [0] * len(parts)
+            expected = [
+                units.centred(row[:width], centres[group].tolist(), scales[group].tolist()) + row[width:]
+                for row, group in zip(parts.tolist(), groups, strict=True)
+            ]
+            yield _table_check(
+                f"centred {name} that are not the reference's", found, np.reshape(expected, parts.shape), 0.0
+            )
 
 
 def coins_check(samples: Sequence[Sample], tape: Tape) -> Check:
@@ -80,14 +105,25 @@ def _unit_tables(records: list[units.Row], terms: Terms, keys: Sequence[Any], wi
     """Parts and leads. Without groups they are the people's means."""
     keep = terms.option("incomplete") == "keep"
     tuples = [key if isinstance(key, tuple) else (key,) for key in keys] if terms.by else [()]
+    part = partial(_weighted_part, terms.option("bounds", {})) if terms.is_weighted else units.part
     if terms.has_people:
-        parts, leads = units.parts(records, tuples, keep)
+        parts, leads = units.parts(records, tuples, keep, part)
     else:
         # A row that is in no group stays in the table, with nothing in it.
         nothing = [np.nan] * (width - 1) + [1.0]
-        parts = leads = [(units.parts([record], tuples, keep)[0] or [nothing])[0] for record in records]
+        parts = leads = [(units.parts([record], tuples, keep, part)[0] or [nothing])[0] for record in records]
     every, first = (np.array([row[:width] for row in table]).reshape(-1, width) for table in (parts, leads))
     return every, first
+
+
+def _weighted_part(bounds: Any, rows: Sequence[Sequence[float]], keep: bool) -> list[float]:
+    """`bounds` is a pair, or a dict of pairs by position among the columns."""
+    pairs = [bounds.get(k, (None, None)) if isinstance(bounds, dict) else bounds for k in range(len(rows[0]) - 1)]
+    lows, highs = (
+        [-np.inf if low is None else low for low, _ in pairs],
+        [np.inf if high is None else high for _, high in pairs],
+    )
+    return units.weighted_part(rows, keep, lows, highs)
 
 
 def _table_check(name: str, fast: Floats, reference: Floats, allowed: Floats | float) -> Check:

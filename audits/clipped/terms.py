@@ -21,7 +21,7 @@ _WASTED_DELTA = 2e-3
 
 @dataclass(frozen=True)
 class Terms:
-    """`person`, `by` and `columns` are positions in the table."""
+    """`person`, `by`, `weights` and `columns` are positions in the table."""
 
     arguments: Arguments
 
@@ -31,6 +31,15 @@ class Terms:
     @property
     def has_people(self) -> bool:
         return self.option("person") is not None
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.option("weights") is not None or (self.has_people and self.option("over") == "rows")
+
+    @property
+    def has_units(self) -> bool:
+        """Whether the ledger reads anything but the table's own rows."""
+        return self.has_people or self.is_weighted or bool(self.by)
 
     @property
     def by(self) -> list[int]:

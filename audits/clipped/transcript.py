@@ -2,13 +2,13 @@
 
 import pickle
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from privmean.audits.arrays import Ints
+from privmean.audits.arrays import Floats, Ints
 from privmean.audits.clipped import patches
 from privmean.audits.recording.recording import OffScriptError
 from privmean.audits.recording.tape import Tape
@@ -28,6 +28,8 @@ class Opening:
     units: Table
     parts: Table | None
     reading: Reading
+    centring: tuple[Floats, ...] = ()
+    """In a weighted call, the centres and scales that the steering chose for it, if any."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Sample:
 class Question:
     query: Query
     sample: Sample | None
+    opening: int = 0
+    """The number of the ledger that was asked."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,7 @@ class Step:
     def public(self) -> bytes:
         """All that may depend on nothing but the arguments and the earlier answers."""
         asked = self.question
-        return pickled((self.entry, asked and (asked.query, asked.sample and asked.sample.rate)))
+        return pickled((self.entry, asked and (asked.query, asked.sample and asked.sample.rate, asked.opening)))
 
 
 Script = Callable[[int, Step], Answer]
@@ -79,6 +83,8 @@ class Transcript:
     samples: list[Sample] = field(default_factory=list)
     _question: Question | None = None
     _keys: Sequence[Hashable] = ()
+    _ledgers: list[Ledger] = field(default_factory=list)
+    _samples: dict[Ledger, Sample] = field(default_factory=dict)
     unaccounted: int = 0
     """The questions whose answer was not that of exactly one step."""
 
@@ -87,6 +93,7 @@ class Transcript:
         tape.watch(*patches.NEW_KEY)
         tape.watch(*patches.DRAW)
         tape.intercept(*patches.OPEN, self._open)
+        tape.intercept(*patches.CENTRE, self._centre)
         tape.intercept(*patches.DRAW_SAMPLE, self._draw_sample)
         tape.intercept(*patches.ASK, self._ask)
         tape.intercept(*patches.CHARGE, self._charge)
@@ -109,19 +116,27 @@ class Transcript:
     ) -> None:
         function(ledger, account, units, *rest, **options)
         self.openings.append(Opening(units, options.get("parts"), ledger.reading))
+        self._ledgers.append(ledger)
+
+    def _centre(self, function: Callable[..., Ledger], *arguments: Any) -> Ledger:
+        ledger = function(*arguments)
+        centring = tuple(value.copy() for value in arguments if isinstance(value, np.ndarray))
+        self.openings[-1] = replace(self.openings[-1], centring=centring)
+        return ledger
 
     def _draw_sample(self, function: Callable[..., float], ledger: Ledger, rate: float) -> float:
         before = len(self._tape.calls["new_key"])
         with self._tape.hearing_noise(False):
             exact = function(ledger, rate)
         self.samples.append(Sample(exact, tuple(call.result for call in self._tape.calls["new_key"][before:])))
+        self._samples[ledger] = self.samples[-1]
         return exact
 
     def _ask(
         self, function: Callable[..., Answer], ledger: Ledger, query: Query, share: float, sample: bool = False
     ) -> Answer:
-        drawn = self.samples[-1] if sample and self.samples else None
-        self._question, before = Question(plain_copy(query), drawn), len(self.steps)
+        drawn = self._samples.get(ledger) if sample else None
+        self._question, before = Question(plain_copy(query), drawn, self._ledgers.index(ledger)), len(self.steps)
         answer = function(ledger, query, share, sample)
         self._question = None
         self.unaccounted += [pickled(step.answer) for step in self.steps[before:]] != [pickled(answer)]

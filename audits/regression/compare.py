@@ -25,7 +25,7 @@ from privmean.reference.allowances import MOST_EPSILON
 METHODS = {method.name: method for method in (CLIPPED, LADDER, PRIVMEAN, ADAMEAN)}
 _ALIASES = {"mean": "clipped"}
 _OPTIONS = {
-    "clipped": ("bounds", "incomplete", "person", "neighbours", "by", "keys"),
+    "clipped": ("bounds", "incomplete", "person", "weights", "over", "neighbours", "by", "keys"),
     "ladder": (),
     "privmean": ("B", "calibration"),
     "adamean": ("calibration",),

@@ -22,17 +22,17 @@ def numbered(x: object, columns: object, options: Mapping[str, Any]) -> tuple[Fl
     options, by, person = dict(options), options.get("by"), options.get("person")
     if "keys" in options and by is None:
         raise InputError("keys name groups, so they need by")
-    if by is None and person is None:
+    if by is None and person is None and "weights" not in options:
         table: Any = as_table(x, columns, may_lose_rows=options.get("neighbours") == "add-remove")
         cells = table.take(np.arange(table.n))
     else:
-        table = as_units(x, columns=columns, by=by, person=person)
+        table = as_units(x, columns=columns, by=by, person=person, weights=options.get("weights"))
         values, (groups, people) = read(table.source, table.request, [table.request.by, table.request.person])
         if "keys" in options:
             matching = (given := table.checked_keys(options["keys"])).matching
             groups, options["keys"] = [matching.positions.get(matching(key)) for key in groups], [*range(len(given))]
         cells = np.column_stack([values, groups if "keys" in options else _numbers(groups), _numbers(people)])
-        places = {"by": table.d, "person": table.d + 1}
+        places = {"weights": table.d, "by": values.shape[1], "person": values.shape[1] + 1}
         options |= {name: places[name] for name in places.keys() & options} | {"columns": [*range(table.d)]}
     if "bounds" in options:
         reading = checked_reading(options["bounds"], table, False)

@@ -84,11 +84,11 @@ def _with_room_for_weights(d: int, survey: Survey, spread: Spread) -> Spread:
 
 
 def _corrected(parts: Outcome, centres: Floats, scales: Floats) -> tuple[Floats, bool]:
-    """The ratios that clearly differ from the centres, and whether any shift made up much of its column's spread."""
+    """The ratios that clearly differ from the centres, and whether any shift made up most of its column's variance."""
     ratios, d = _ratios(parts, centres, scales), centres.shape[1]
     is_clear = np.abs(ratios.mean - centres) > CLEAR * ratios.noise
-    is_far = 2 * np.abs(parts.mean[:, :d] / parts.mean[:, d:]) * parts.sampling[:, d:] > parts.sampling[:, :d]
-    return np.where(is_clear, ratios.mean, centres), bool((is_clear & is_far).any())
+    explained = (parts.mean[:, :d] / parts.mean[:, d:] * parts.sampling[:, d:] / parts.sampling[:, :d]) ** 2
+    return np.where(is_clear, ratios.mean, centres), bool((is_clear & (explained > 0.5) & np.isfinite(explained)).any())
 
 
 def _ratios(parts: Outcome, centres: Floats, scales: Floats) -> Outcome:

@@ -10,10 +10,11 @@ from privmean.audits.clipped.transcript import Question
 from privmean.audits.conformance import tables
 from privmean.audits.recording.checks import STAGES
 from privmean.audits.regression.compare import compare
-from privmean.fast.clipped import arguments, call
+from privmean.fast.clipped import arguments, call, weighted
 from privmean.fast.clipped.ledger import account, queries
 from privmean.fast.clipped.ledger.rows import Reading
 from privmean.fast.numerics.blocks import frozen
+from privmean.fast.tables.units.weights import Weighing
 from privmean.reference.arithmetic import FLOAT64, Multiprecision
 
 BUDGET = {"epsilon": 64, "delta": 0.01}
@@ -43,6 +44,42 @@ def test_honest_code_agrees_on_degenerate_columns_at_any_scale(scale, offset):
     x = tables.spoiled(rng, tables.degenerate(rng, 150) * scale + offset, outliers=1, missing=3)
     result = compare(x, method="clipped", rng=0, **BUDGET)
     assert result.agree, result
+
+
+def weighted_table(n=300):
+    """Two values, a weight, a person and a key."""
+    rng = np.random.default_rng(0)
+    x = np.column_stack([table(n), rng.lognormal(size=n), rng.integers(n // 2, size=n), rng.integers(2, size=n)])
+    x[::17, 0], x[::13, 2] = np.nan, np.resize([0, -1, np.inf, np.nan], len(x[::13]))
+    return x
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"weights": 2},
+        {"weights": 2, "person": 3, "incomplete": "keep", "bounds": (4, None)},
+        {"weights": 2, "by": 4, "keys": [1, 0, 7]},
+        {"over": "rows", "person": 3, "by": 4},
+    ],
+)
+def test_honest_code_agrees_on_weighted_means(options):
+    result = compare(weighted_table(), method="mean", columns=[0, 1], rng=0, **options, **BUDGET)
+    assert result.agree, result
+
+
+@pytest.mark.parametrize(
+    ("stage", "owner", "name", "change"),
+    [
+        ("pruned rows", Weighing, "terms", lambda terms: terms * [1, 1, 1, 1, 1 + 1e-9]),
+        ("pruned rows", weighted, "centred", lambda rows: rows - np.nanmean(rows, axis=0) / 1000),
+        ("output", call, "estimate_ratios", lambda outcomes: (_moved(outcomes[0]), outcomes[1])),
+    ],
+)
+def test_a_fault_in_a_weighted_mean_is_named_by_its_stage(stage, owner, name, change, monkeypatch):
+    alter(monkeypatch, owner, name, change)
+    result = compare(weighted_table(), method="mean", columns=[0, 1], weights=2, person=3, rng=0, **BUDGET)
+    assert result.first_difference == stage, result
 
 
 def test_a_run_without_moments_does_not_claim_to_have_compared_them():

@@ -174,5 +174,10 @@ def our_mean_with_a_person_replaced(x):
 
 
 @sound("purchase array", delta=1e-6, person=0, neighbours="add-remove")
+def our_weighted_mean(x):
+    return fast.mean(x, person=0, weights=1, **OURS)
+
+
+@sound("purchase array", delta=1e-6, person=0, neighbours="add-remove")
 def our_grouped_mean(x):
     return fast.grouped_mean(x, person=0, by=1, keys=[0, 1, 2], **OURS)
