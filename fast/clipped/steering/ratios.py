@@ -52,11 +52,15 @@ def estimate_ratios(ledger_at: Callable[..., Questions], reading: Reading, has_p
     """The weighted means, and the means over units of Σ w·x. `ledger_at(centres, scales)` has the centred parts."""
     survey, d = Survey.begin(ledger_at()), len(reading.lows)
     centres, scales = _first_guess(survey, reading)
-    estimate = partial(estimate_means, has_parts=has_parts, shaped=partial(_with_room_for_weights, d))
-    # Rough runs correct the guess for each group, and for weights that follow the values, if the rows can spare them.
-    wanted = (CLEAR * rows_needed(survey.d, survey.mu / survey.rate) / survey.rows) ** 2
-    share = min(max(wanted * survey.groups, ROUND_SHARE / 2), 2 * ROUND_SHARE)
-    for _ in range(2 if wanted <= share else 0):
+    estimate = partial(_estimate_parts, d, has_parts)
+    wanted = (CLEAR * rows_needed(survey.d, survey.mu / survey.rate) / survey.rows) ** 2 * survey.groups
+    share = min(max(wanted, ROUND_SHARE / 2), 2 * ROUND_SHARE)
+    if survey.has_groups:
+        own, common = estimate(_Portion.of(survey.ledger, share)), np.hstack([centres, scales[:, d:]])
+        guesses = np.where(np.abs(own.mean - common) > 2 * own.noise, own.mean, common)
+        centres, scales[:, d:] = guesses[:, :d], np.where(own.mean > CLEAR * own.noise, guesses, common)[:, d:]
+    # Rough runs correct the guess for weights that follow the values, if the rows can spare them.
+    for _ in range(2 if wanted < 2 * ROUND_SHARE else 0):
         rough = estimate(_Portion.of(ledger_at(centres, scales), share))
         centres, was_far = _corrected(rough, centres, scales)
         if not was_far:
@@ -77,9 +81,17 @@ def _first_guess(survey: Survey, reading: Reading) -> tuple[Floats, Floats]:
     return np.tile(centres, (survey.groups, 1)), np.tile(np.where(scales > 0, scales, 1.0), (survey.groups, 1))
 
 
+def _estimate_parts(d: int, has_parts: bool, ledger: Questions) -> Outcome:
+    parts = estimate_means(ledger, has_parts, partial(_with_room_for_weights, d))
+    # No weight is below 0, so little can hide on that side.
+    hidden = parts.noise + np.maximum(parts.seen_lows, 0) * parts.unseen / parts.counts
+    parts.below[:, d:] = np.fmin(parts.below, hidden)[:, d:]
+    return parts
+
+
 def _with_room_for_weights(d: int, survey: Survey, spread: Spread) -> Spread:
-    """The weights' means matter little, so they get twice the width, and no budget goes to their correlations."""
-    is_weight = spread.bulk.axes.columns >= d
+    """Nothing is whitened. The weights' means matter little but in small groups, so they get twice the width."""
+    is_weight = (spread.bulk.axes.columns >= d) & (not survey.has_groups)
     return replace(spread, least_reaches=2 * spread.widths(survey) * is_weight[:, None])
 
 
@@ -94,9 +106,7 @@ def _corrected(parts: Outcome, centres: Floats, scales: Floats) -> tuple[Floats,
 def _ratios(parts: Outcome, centres: Floats, scales: Floats) -> Outcome:
     """At the true ratio r, the mean of W·(m - c) less (r - c) times that of W is 0 but for its errors."""
     d = centres.shape[1]
-    # No weight is below 0, so a far band on that side holds only noise.
-    below = np.fmin(parts.below, parts.above + parts.mean * parts.unseen / parts.counts)
-    weights, doubts = parts.mean[:, d:], np.hypot(parts.noise, below)[:, d:]
+    weights, doubts = parts.mean[:, d:], np.maximum(parts.noise, parts.below)[:, d:]
     shifts = np.where(weights > CLEAR * doubts, parts.mean[:, :d] / weights, np.nan)
     # As in Fieller's interval, the divisor is the low end of the weights' own.
     factors = scales[:, :d] / (weights - 2 * doubts)
