@@ -1,4 +1,4 @@
-"""Bugs planted in the clipped mean. docs/audit-results.md explains the misses."""
+"""Bugs planted in the clipped mean."""
 
 from privmean.audits.clipped import patches, people, targets
 from privmean.audits.clipped.patches import sensitivity_times

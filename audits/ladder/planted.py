@@ -1,4 +1,7 @@
-"""Bugs planted in the ladder. docs/audit-results.md explains the misses."""
+"""Bugs planted in the ladder.
+
+The audits of outputs miss `scale-0.9`, because the worst pair that they find reaches only 73% of the draw's share.
+"""
 
 from functools import partial
 

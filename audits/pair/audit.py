@@ -43,11 +43,24 @@ class OutputEvent:
 
 @dataclass(frozen=True, eq=False)
 class Witness:
-    """An event that was expected to be likelier on one input, and how often it held on samples it had never seen."""
+    """An event that was expected to be likelier on one input, and how often it held on samples it had never seen.
+
+    Attributes:
+        event: The event. Print it to read it, or call it on outputs to learn which lie in it.
+        likelier_on: "x" or "x_prime".
+        likelier_hits: How often it held on that input.
+        rarer_hits: How often it held on the other.
+        trials: The number of samples of each.
+        likelier_floor: A lower confidence bound on its probability on the first.
+        rarer_ceiling: An upper one on the other.
+        epsilon_lower: The lower bound on ε that these two give.
+        epsilon_estimate: The same without the margin for chance.
+        nested_shares: The frequencies, on both inputs, of a chain of smaller and larger events.
+        histogram: The outputs on both inputs, for a picture.
+    """
 
     event: OutputEvent
     likelier_on: str
-    """ "x" or "x_prime"."""
     likelier_hits: int
     rarer_hits: int
     trials: int
@@ -56,26 +69,33 @@ class Witness:
     epsilon_lower: float
     epsilon_estimate: float
     nested_shares: Floats = field(repr=False)
-    """The frequencies, on the likelier input and on the other, of a chain of smaller and larger events."""
     histogram: Histogram = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
 class Audit:
-    """What the samples show about ε at the given δ."""
+    """What the samples of `audit` show about ε at the given δ.
+
+    Attributes:
+        epsilon_lower: A lower bound on the mechanism's ε. It is too high with probability at most 1 - confidence.
+        epsilon_estimate: The witness's own ε, without the margin for chance. It is infinite if the event never held on
+            the other input.
+        epsilon_ceiling: The most that these samples could show, which is about log(samples) - 1.8 at 95%.
+        delta: The δ that was given.
+        confidence: The confidence that was asked for. It covers both witnesses together.
+        samples: The number of runs on each input.
+        witness: The `Witness` behind `epsilon_lower`.
+        reverse_witness: The best one in the other direction.
+    """
 
     epsilon_lower: float
-    """If the mechanism is (ε, δ)-private, this exceeds ε with probability at most 1 - confidence."""
     epsilon_estimate: float
-    """The witness's own ε, without the margin for chance. It is inf if the event never held on the other input."""
     epsilon_ceiling: float
-    """The bound that outputs with nothing in common would have given: the most these samples could show."""
     delta: float
     confidence: float
     samples: int
     witness: Witness
     reverse_witness: Witness = field(repr=False)
-    """The best event in the other direction. The confidence covers both together."""
 
 
 def audit(
@@ -90,11 +110,41 @@ def audit(
     low_bits: bool = True,
     progress: bool = False,
 ) -> Audit:
-    """A lower confidence bound on the ε of `mechanism`, from `samples` runs on each of two adjacent inputs.
+    """Bound the ε of a mechanism from below, by running it on two inputs that you chose.
 
-    `mechanism(data, size, rng)` returns `size` independent outputs, as an array of shape (size,) or (size, k) with NaN
-    for ⊥. The inputs are passed on untouched, and that they are adjacent is the caller's claim. Adding noise in plain
-    float64 leaks through the low bits of the sum; `low_bits=False` leaves that out, to audit the algorithm alone.
+    Args:
+        mechanism: A function `mechanism(data, size, rng)` that returns `size` independent outputs, as an array of shape
+            (size,) or (size, k). NaN stands for no answer. `rng` is a NumPy Generator, which Numba kernels accept.
+        x: One input. It is passed on untouched.
+        x_prime: The other. That the two are neighbours is your claim.
+        samples: The number of outputs to draw on each input, at least 20. They are streamed, so 1e8 fit in memory. An
+            event rarer than 1/samples cannot be seen.
+        delta: The δ at which to bound ε.
+        confidence: How sure the bound must be.
+        rng: A seed or a generator, to repeat the audit.
+        low_bits: Whether to look at the last bits of each output. Noise that is added in plain float64 leaks through
+            them, so pass False to audit the algorithm alone.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        An `Audit`, whose `epsilon_lower` is the bound.
+
+    Raises:
+        ValueError: An argument is out of range, or the mechanism did not return `size` rows of numbers.
+        TypeError: An argument has a type that cannot be used.
+
+    Example:
+        >>> from privmean import audits
+        >>> def laplace(data, size, rng):
+        ...     return data + rng.laplace(size=size)
+        >>> result = audits.audit(laplace, 0.0, 1.0, samples=100_000, low_bits=False, rng=0)
+        >>> 0.9 < result.epsilon_lower < 1
+        True
+
+    Method:
+        An event with probabilities p and q on the two inputs shows that ε ≥ log((p - δ) / q). The samples are split, so
+        that choosing the event cannot bias its measurement. A tenth of them suggest candidate events, and a fifth
+        choose the best in each direction. The rest judge those two, by four Clopper–Pearson bounds.
     """
     if not callable(mechanism):
         raise TypeError(f"mechanism must be callable as mechanism(data, size, rng), not {type(mechanism).__name__}")

@@ -1,4 +1,13 @@
-"""Bugs planted in PRIVMEAN and ADAMEAN. docs/audit-results.md explains the misses."""
+"""Bugs planted in PRIVMEAN and ADAMEAN.
+
+The audits of outputs miss these:
+
+- `scale-0.1`, because a row at the threshold moves the mean by a seventieth of the proof's bound.
+- `test-scale-0.5`, because the abort tests get about a quarter of ε, and twice that still fits in the claim.
+- `pair-test-skipped` and `group-test-skipped`, because no pair that they find exploits the missing test.
+- `laplace-reused`, because the black box has only 600 runs.
+- `budget-not-split`, because the first round that releases ends the run.
+"""
 
 import math
 from collections.abc import Callable

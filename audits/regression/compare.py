@@ -46,12 +46,44 @@ def compare(
     columns: Sequence[str] | Sequence[int] | None = None,
     **options: Any,
 ) -> Comparison:
-    """Run an estimator of privmean.fast on `x`, replay its noise through the reference, and compare stage by stage.
+    """Run an estimator of `privmean.fast`, give the same noise to the reference, and compare the two stage by stage.
 
-    `method` is "clipped" (or "mean"), "ladder", "privmean" or "adamean". `x`, `columns` and the `options` are as for
-    the estimator, and with `by` that is `grouped_mean`. With `digits`, the reference runs in mpmath at that precision,
-    which is slow. Where n is too small, or both sides decline, it goes on under a plan that its notes state.
-    The result is not private. Bad input raises fast.InputError.
+    Args:
+        x: The table, in any form that the estimator takes.
+        method: "mean" (also called "clipped"), "ladder", "privmean" or "adamean".
+        epsilon: The call's ε. There is no `budget`, because a seeded run must not spend one.
+        delta: The call's δ.
+        digits: Run the reference in mpmath with so many digits, at least 30. That is slow: 50 digits on 30,000 × 3
+            Gaussian rows take 13 to 48 CPU-seconds.
+        rng: A seed, to repeat the comparison.
+        columns: The columns to use.
+        **options: The estimator's other arguments. With `by`, the estimator is `grouped_mean`.
+
+    Returns:
+        A `Comparison`, whose `agree` is the answer. It is not private.
+
+    Raises:
+        InputError: An argument or the table cannot be used.
+
+    Example:
+        >>> import numpy as np
+        >>> from privmean import audits
+        >>> x = np.random.default_rng(0).normal(size=(30_000, 3))
+        >>> audits.compare(x, method="privmean", epsilon=4, delta=1e-6, rng=0).agree
+        True
+
+    Method:
+        The five stages are the *plan* of noise scales and budget, the *pruned rows* or the sample, the *decisions* or
+        counts, the *covariance*, and the *output*. mpmath judges near-ties.
+
+        If the table is too small, ε is doubled, up to 64, and then rows are repeated. If both sides decline, a second
+        run has ε = 64 and, if need be, leaves out incomplete and outlying rows. Its checks are marked "then". The
+        report states each such change.
+
+        People and keys are replaced by numbers first, so the reading of their labels is not compared. The steering of
+        `mean` has no twin in the reference. Its queries are replayed, and the mean must lie within ten of its stated
+        errors of what the last answer implies. The paper's algorithms and the ladder are compared in coordinates in
+        which the covariance is the identity.
     """
     if not isinstance(method, str) or method not in METHODS | _ALIASES:
         raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")

@@ -13,7 +13,20 @@ NOT_PRIVATE = "This report is not private: it describes the table's rows. Do not
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Comparison:
-    """Not private. `n`, `epsilon` and `delta` are those of the first run; `notes` says if they are not the caller's."""
+    """What `compare` found. Print it to read it. It describes the table's rows, and is not private.
+
+    Attributes:
+        method: The estimator that ran.
+        n: The number of rows in the first run. If this, `epsilon` or `delta` is not what you gave, `notes` says so.
+        d: The number of columns.
+        epsilon: The ε of the first run.
+        delta: Its δ.
+        seed: The seed that repeats the comparison.
+        digits: The reference's precision, or None for float64.
+        declined: Whether the fast path gave no mean in the first run.
+        checks: Each has a `stage`, a `name`, the `difference` found, the one `allowed`, a `detail`, and `passed`.
+        notes: What was changed so that the comparison could run, in plain sentences.
+    """
 
     method: str
     n: int
@@ -23,12 +36,12 @@ class Comparison:
     seed: int
     digits: int | None
     declined: bool
-    """Whether the fast path gave no mean in that run."""
     checks: tuple[Check, ...]
     notes: tuple[str, ...]
 
     @property
     def agree(self) -> bool:
+        """Whether every check passed."""
         return self.first_difference is None
 
     @property
@@ -38,10 +51,20 @@ class Comparison:
 
     @property
     def stages_compared(self) -> tuple[str, ...]:
+        """The stages that this run had."""
         return tuple(stage for stage in STAGES if self._checks_of(stage))
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values for strict JSON, in which a difference that is not finite is the string "inf"."""
+        """Give the report as plain values.
+
+        Returns:
+            A dict for `json.dumps`, with a Boolean `agree`. A difference that is not finite is the string "inf".
+
+        Example:
+            >>> from privmean import audits
+            >>> audits.compare(list(range(500)), method="mean", epsilon=1, delta=1e-6, rng=0).to_dict()["agree"]
+            True
+        """
         settings = ("method", "n", "d", "epsilon", "delta", "seed", "digits", "declined")
         return record(
             "compare",

@@ -61,11 +61,77 @@ def check(
     person: Hashable | None = None,
     step: float | None = None,
 ) -> Verdict:
-    """Searches, from the table `data`, for adjacent tables and an event that refute the (ε, δ) claim of `f(data)`.
+    """Search for two neighbouring tables and an event that refute the (ε, δ) claim of a function.
 
-    If `f` meets the claim and its runs are independent, `violated` is true with probability at most 1 - confidence.
-    `rng` seeds the search, and `f` draws its own noise. The verdict quotes rows of `data`, so give it no secret ones.
-    docs/audits.md describes the other arguments.
+    If the function meets the claim and its runs are independent, it is accused with probability at most
+    1 - confidence. The verdict quotes rows of `data`, so give it no secret ones.
+
+    Args:
+        f: A function of one table, which draws its own noise. Each run gets a fresh copy of the table, with the types
+            of `data`, so an integer column never gets a NaN.
+        data: An ordinary table to start from: an array, a list, a dict of columns, or a pandas, Polars or Arrow frame.
+        epsilon: The claimed ε.
+        delta: The claimed δ.
+        neighbours: "replace", "add-remove" or "each-cell". Under "each-cell" the size stays fixed, and each of the
+            first 4,096 finite numbers may move by up to `step`. Whole numbers stay whole.
+        confidence: How sure an accusation must be.
+        seconds: When to stop, or None for no limit. A clear violation stops the check sooner. Memory does not grow with
+            the time. On Unix, in the main thread, a run that hangs is stopped and its table is left out.
+        rng: A seed for the search. With a seeded `f` and `seconds=None`, a check repeats exactly.
+        max_runs: The most calls of `f`.
+        domain: The cells for which the claim is made: `(low, high)` with None for an open end, a list of values, a dict
+            of those by column, or a function that says whether a table is allowed.
+        missing: Whether to try missing cells. By default they are tried in the columns that have no domain.
+        rows: The sizes to try, as `(fewest, most)`. Otherwise "replace" keeps the size of `data` until a violation is
+            proved, so a large table is slow.
+        low_bits: Whether a leak through the last bits of a float counts as a violation.
+        assume_gaussian: Whether the verdict's `epsilon_if_gaussian` counts as a violation. It needs a `delta`.
+        progress: Whether to show a progress bar. By default it shows on a terminal.
+        person: A column. The unit is then all the rows that share a value in it, and the search changes one person with
+            1 to 1,000 rows. `neighbours` still defaults to "replace", unlike in `fast.mean`, which here makes the
+            number of people public but not the number of rows. No table has more people than `data`. If the claim
+            limits a person's rows, say so with a function in `domain`.
+        step: Under "each-cell", how far a cell may move. The default is 1.
+
+    Returns:
+        A `Verdict`. Print it, or test its `violated`.
+
+    Raises:
+        CheckError: The function raised on every table.
+        ValueError: An argument has a value that cannot be used, or `data` is outside its domain.
+        TypeError: An argument has a type that cannot be used.
+
+    Example:
+        This function caps each user's rows for each day, but not in all.
+
+        >>> import numpy as np
+        >>> from privmean import audits
+        >>> rng = np.random.default_rng(0)
+        >>> visits = {"user": rng.integers(40, size=100), "day": rng.integers(7, size=100)}
+        >>> def count(table):
+        ...     return len(set(zip(table["user"], table["day"]))) + rng.laplace()
+        >>> audits.check(count, visits, epsilon=1, person="user", neighbours="add-remove", rng=0).violated
+        True
+
+    What is read:
+        The outcome of a run is whatever the function returns, raises, warns, logs or prints. Whoever is handed an
+        object can read all of it, so its private attributes, closures and pickled state count too. Of a large output,
+        the first 4,096 items of each part are read, up to about 12,000 in all.
+
+        Running time, the order of a dict, the state of random generators, globals and files are not read. Nor are
+        addresses, counters, and times that the function measures with Python's clocks.
+
+    Method:
+        The search changes one row to extreme values, missing cells and new categories, among other rows that are
+        constant, missing, split or tied. It bisects between distant tables to find thresholds. It also makes each
+        change thirty times over in one table, where a few runs show which change moves the output most. The best pairs
+        get more runs, and are varied at random. An event is an interval of one number, or of a fitted combination of
+        several.
+
+        A bound on ε uses only fresh runs, on a pair and an event that were fixed beforehand. It comes from a betting
+        test that may stop at any round, whose construction is ours and has not been peer reviewed. The allowed chance
+        of a false accusation is divided among all the tests of one check. The findings on μ and on the low bits each
+        have an allowance of their own.
     """
     if not callable(f):
         raise ArgumentTypeError(f"f must be callable as f(data), not {type(f).__name__}")
@@ -124,7 +190,28 @@ def check(
 
 
 def assert_private(f: Callable[[Any], object], data: Any, *, epsilon: float, **options: Any) -> Verdict:
-    """`check`, for a test. It raises AssertionError with the report on a violation, and warns of a doubtful pass."""
+    """Run `check` in a test, and fail on a violation.
+
+    It warns if the check was inconclusive, or if the noise looks Gaussian and is too small for the claim.
+
+    Args:
+        f: A function of one table.
+        data: An ordinary table with no secrets in it.
+        epsilon: The claimed ε.
+        **options: Any other arguments of `check`.
+
+    Returns:
+        The `Verdict`, if no violation was found.
+
+    Raises:
+        AssertionError: The claim was refuted. The message is the report. The errors of `check` are raised too.
+
+    Example:
+        >>> from privmean import audits
+        >>> audits.assert_private(sum, [1.0, 2.0, 3.0], epsilon=1, rng=0)
+        Traceback (most recent call last):
+        AssertionError: VIOLATION: ...
+    """
     __tracebackhide__ = True
     verdict = check(f, data, epsilon=epsilon, **options)
     if verdict.violated:

@@ -21,7 +21,27 @@ _MOST_WRITTEN_CELLS = 200_000
 def replay(
     f: Callable[[Any], object], x: Any, x_prime: Any, event: Event | Mapping[str, Any], *, runs: int = 1000
 ) -> tuple[int, int]:
-    """How often the event holds in so many runs of `f` on x, and on x′. Use it to see whether a fix worked."""
+    """Count a witness's event again, to see whether a fix worked.
+
+    Args:
+        f: A function of one table.
+        x: The first table of the witness's pair.
+        x_prime: The second.
+        event: The witness's `event`, or the dict that stands for it in a report.
+        runs: How many times to run `f` on each table.
+
+    Returns:
+        The number of runs in which the event held on `x`, and the number on `x_prime`.
+
+    Raises:
+        TypeError: A table has a type that `check` does not take.
+
+    Example:
+        >>> from privmean import audits
+        >>> witness = audits.check(sum, [1.0, 2.0, 3.0], epsilon=1, rng=0).witness
+        >>> sorted(audits.replay(sum, *witness.pair, witness.event, runs=100))
+        [0, 100]
+    """
     event = event if isinstance(event, Event) else Event.from_dict(event)
     try:
         copy = container_of(x_prime).copy

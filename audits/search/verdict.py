@@ -16,32 +16,66 @@ from privmean.audits.search.inputs.columns import Cells
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Leak:
-    """A pair of adjacent tables and an event, with how often it held in runs that played no part in choosing them."""
+    """Two neighbouring tables and an event, with how often it held in runs that played no part in choosing them.
+
+    Attributes:
+        pair: The tables x and x′, of the same type as the given table.
+        event: The event. Print it to read it.
+        hits: The number of runs in which it held on x, and on x′.
+        trials: The number of runs on each.
+        epsilon_lower: The lower bound on ε that these counts give.
+        row: The place in x′ of the first row that differs, or that only x′ has.
+        rows: The places of all such rows, in x and in x′.
+        person: With `person=`, the identifier of the person whose rows they are.
+        columns: The names of the columns.
+        cells: The two tables, column by column.
+        histogram: The outputs on both tables, for a picture.
+        snippet: Python code that builds the pair and counts the event again.
+    """
 
     pair: tuple[Any, Any] = field(repr=False)
-    """x and x′, of the same type as the given table."""
     event: Event
     hits: tuple[int, int]
-    """On x and on x′."""
     trials: int
     epsilon_lower: float
     row: int
-    """The place in x′ of the first row that differs, or that only x′ has."""
     rows: tuple[Sequence[int], Sequence[int]] = field(default=((), ()), repr=False)
-    """The places of all such rows, in x and in x′."""
     person: object = None
-    """With `person=`, the identifier of the person whose rows they are."""
     columns: Sequence[str] = field(repr=False)
     cells: tuple[Sequence[Cells], Sequence[Cells]] = field(repr=False)
-    """The two tables, column by column."""
     histogram: Histogram = field(repr=False)
     snippet: str = field(repr=False)
-    """Python code that builds the pair and counts the event again."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Verdict:
-    """Print it to read it. docs/audits.md describes the fields."""
+    """What `check` found. Print it to read it. Every verdict is true in an `if`, so test `violated` instead.
+
+    Attributes:
+        function: The name of the function that was checked.
+        epsilon: The claimed ε.
+        delta: The claimed δ.
+        neighbours: The kind of neighbours in the claim.
+        confidence: The confidence that was asked for.
+        violated: Whether the claim was refuted.
+        epsilon_lower: A lower bound on the function's ε. It is too high with probability at most 1 - confidence.
+        witness: The `Leak` behind `epsilon_lower`, whether or not it refutes the claim.
+        low_bits: A `Leak` through the lowest set bit of an output, if one exceeds the claim.
+        mu_lower: A lower bound on the μ of Gaussian differential privacy [DRS22], at the same confidence by itself.
+        epsilon_if_gaussian: The ε that `mu_lower` implies at δ, if the noise is Gaussian.
+        looks_gaussian: Whether the noise passed a test of its shape.
+        epsilon_ceiling: The most that these runs could have shown.
+        detectable_epsilon: The least true ε that the last pair would show about 9 times in 10, for Laplace noise.
+        detectable_rate: The same for the probability of an outcome that one of the two tables rules out.
+        pairs_tried: The number of pairs that were run.
+        runs: The number of calls of the function.
+        seconds: How long the check took.
+        seed: The seed of the search, or None if it was given a generator.
+        notes: Advice, in plain sentences.
+        person: The column of people, if one was given.
+        step: How far each cell could move, under "each-cell".
+        unseen: Why the outputs could not have shown a leak, if they never varied or could not be read.
+    """
 
     function: str
     epsilon: float
@@ -50,22 +84,14 @@ class Verdict:
     confidence: float
     violated: bool
     epsilon_lower: float = 0.0
-    """If the function is (ε, δ)-private, this exceeds ε with probability at most 1 - confidence."""
     witness: Leak | None = None
-    """The pair and event behind `epsilon_lower`, whether or not they refute the claim."""
     low_bits: Leak | None = None
-    """A leak in the lowest set bit of an output that exceeds the claim."""
     mu_lower: float = 0.0
-    """A lower bound on the μ of Gaussian differential privacy, at the same confidence by itself."""
     epsilon_if_gaussian: float = 0.0
-    """The ε that `mu_lower` implies at δ. It rests on the assumption that the noise is Gaussian."""
     looks_gaussian: bool = False
     epsilon_ceiling: float = 0.0
-    """The bound that outputs with nothing in common would have given."""
     detectable_epsilon: float
-    """The least true ε that the last trial would refute about 9 times in 10, if the noise were Laplace."""
     detectable_rate: float
-    """The same for the probability of an outcome that one of the two tables rules out."""
     pairs_tried: int
     runs: int
     seconds: float
@@ -74,7 +100,6 @@ class Verdict:
     person: Hashable | None = None
     step: float | None = None
     unseen: str | None = None
-    """Why the outputs could not have shown a leak, if they never varied or could not be read."""
 
     @property
     def pair(self) -> tuple[Any, Any] | None:
@@ -100,16 +125,55 @@ class Verdict:
         return wording.to_text(self)
 
     def to_json(self) -> str:
+        """Write the verdict as JSON.
+
+        Returns:
+            The text of one object with the verdict's fields. Its `format` is "privmean-check", and its `format_version`
+            is 1. A number that is not finite is a string.
+
+        Example:
+            >>> from privmean import audits
+            >>> verdict = audits.check(sum, [1.0, 2.0, 3.0], epsilon=1, rng=0)
+            >>> import json
+            >>> json.loads(verdict.to_json())["violated"]
+            True
+        """
         leaks = {"witness": _record(self.witness), "low_bits": _record(self.low_bits)}
         return as_json(
             record("check", verdict=wording.status(self), conclusive=self.conclusive, **fields_of(self) | leaks)
         )
 
     def to_html(self) -> str:
+        """Write the verdict as a page.
+
+        Returns:
+            The text of a self-contained page, with the report and a histogram of the outputs on both tables.
+
+        Example:
+            >>> from privmean import audits
+            >>> verdict = audits.check(sum, [1.0, 2.0, 3.0], epsilon=1, rng=0)
+            >>> "<svg" in verdict.to_html()
+            True
+        """
         return wording.to_html(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """As JSON or HTML, by the end of the name."""
+        """Write the verdict to a file.
+
+        Args:
+            path: A name that ends in .json or .html, which chooses the format.
+
+        Raises:
+            ValueError: The name has another ending.
+
+        Example:
+            >>> from privmean import audits
+            >>> verdict = audits.check(sum, [1.0, 2.0, 3.0], epsilon=1, rng=0)
+            >>> from pathlib import Path
+            >>> verdict.save("verdict.html")
+            >>> Path("verdict.html").exists()
+            True
+        """
         renderers = {".json": self.to_json, ".html": self.to_html, ".htm": self.to_html}
         path = Path(path)
         if path.suffix.lower() not in renderers:

@@ -32,7 +32,7 @@ class Claim:
 
 @dataclass(frozen=True, kw_only=True)
 class Evidence:
-    """One audit's result. docs/audits.md describes the fields, which are also those of the JSON report."""
+    """One audit's result. The fields are those of the JSON report, which report.py describes."""
 
     method: str
     claim: Claim

@@ -1,4 +1,21 @@
-"""The findings of named audits as a table, as JSON and as a page."""
+"""`privmean-audit run` and `quick` report their findings as a table, as JSON or as a page.
+
+The verdict is `VIOLATION`, `DEPARTURE` from the proof, `none found` or `too few samples`. For a known bug it is
+`caught` or `missed`. An audit's result does not depend on which others run.
+
+The JSON has `format` ("privmean-audit"), `format_version` (1), `seed`, `confidence` and `findings`. An infinite ε is
+"inf". Each finding has these fields:
+
+- `name`, `summary`, `known_broken`, `violation` and `verdict`, and the `claim`, with its `epsilon` and `delta`.
+- `method` is "black box", "white box, exact", "white box, sampled" or "conformance". The last adds `departures`.
+- `samples` counts the runs on each input, the pairs tried, the noise draws or the checks.
+- `epsilon_found` is what is judged, and `epsilon_estimate` has no margin for chance. `epsilon_ceiling` is the most that
+  could have been found, or null for a white box.
+- `inputs` and `witness` are descriptions in words.
+- `histogram` has the `statistic`, the bars' `centres`, the shares `on_x` and `on_x_prime`, and `in_event`. An entry
+  beyond the centres is for runs that declined.
+- `curve` has values of `epsilon`, the `delta` needed at each, and a black box's lower bound `delta_lower`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

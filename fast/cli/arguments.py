@@ -56,11 +56,21 @@ def build_parser() -> argparse.ArgumentParser:
         "--B", type=_positive, help="for privmean: rows more than sqrt(B)/4 deviations apart are outliers"
     )
     mean.add_argument("--calibration", choices=("tight", "paper"), help="for privmean and adamean (default: tight)")
-    mean.add_argument("--columns", type=_list, metavar="A,B", help="the columns to use (default: the numeric ones)")
+    mean.add_argument(
+        "--columns",
+        type=_list,
+        metavar="A,B",
+        help="by name, or by position from 1 if they have none (default: the numeric ones)",
+    )
     mean.add_argument("--seed", type=_count, help="repeat a run, for tests only: a seeded run is not private")
     output = mean.add_mutually_exclusive_group()
     output.add_argument("--json", action="store_true", help="print the release as one JSON object")
-    output.add_argument("--csv", action="store_true", help="print each mean with its 95%% interval and count as CSV")
+    output.add_argument(
+        "--csv",
+        action="store_true",
+        help="print each mean with its 95%% interval and count as CSV; "
+        "what is not finite is left empty, and text that a spreadsheet would run gets an apostrophe",
+    )
     _add_default_options(mean)
     add_format_flags(mean)
 
@@ -113,7 +123,9 @@ def add_table_options(flags: argparse._ActionsContainer) -> None:
 def _add_default_options(command: argparse.ArgumentParser) -> None:
     flags = command.add_argument_group("options of the default method")
     add_table_options(flags)
-    flags.add_argument("--plot", type=Path, metavar="FILE", help="draw the groups and their intervals")
+    flags.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw the groups and their intervals, as .png, .svg or .pdf"
+    )
     flags.add_argument(
         "--budget", type=Path, metavar="FILE", help="a total for many runs, which --epsilon and --delta start"
     )

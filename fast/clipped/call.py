@@ -63,7 +63,7 @@ def mean(
 
     The call is (epsilon, delta)-private, or takes a `share` of a `budget` (docs/proofs/clipped.md). The shape, names
     and declared types of the table count as public. No cell raises an error: one that is not a finite number is
-    missing.
+    missing. `clipped_mean` is another name for this function.
 
     Args:
         x: A NumPy array; a pandas, Polars or Arrow table or series; a list; a Dask collection; anything with

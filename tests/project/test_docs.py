@@ -87,7 +87,7 @@ def test_the_trusted_files_are_as_long_as_stated():
 
 def test_the_manual_stays_short():
     """Meet this by leaving things out, or by moving detail to a docstring. Never write more densely."""
-    assert sum(len(text_of(page).split()) for page in PAGES if page.parent.name != "proofs") <= 18_500
+    assert sum(len(text_of(page).split()) for page in PAGES if page.parent.name != "proofs") < 16_000
 
 
 def test_the_readme_lists_every_page():
