@@ -88,9 +88,9 @@ def check(
         assume_gaussian: Whether the verdict's `epsilon_if_gaussian` counts as a violation. It needs a `delta`.
         progress: Whether to show a progress bar. By default it shows on a terminal.
         person: A column. The unit is then all the rows that share a value in it, and the search changes one person with
-            1 to 1,000 rows. `neighbours` still defaults to "replace", unlike in `fast.mean`, which here makes the
-            number of people public but not the number of rows. No table has more people than `data`. If the claim
-            limits a person's rows, say so with a function in `domain`.
+            1 to 1,000 rows. Unlike in `fast.mean`, `neighbours` still defaults to "replace". That makes the number of
+            people public, but not the number of rows. No table has more people than `data`. If the claim limits a
+            person's rows, say so with a function in `domain`.
         step: Under "each-cell", how far a cell may move. The default is 1.
 
     Returns:
