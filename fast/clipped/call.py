@@ -22,7 +22,7 @@ from privmean.fast.clipped.ledger.plan import MAX_COLUMNS
 from privmean.fast.clipped.ledger.rows import Reading
 from privmean.fast.clipped.publish import Subject, grouped_release, release
 from privmean.fast.clipped.steering.estimate import estimate_means
-from privmean.fast.clipped.steering.forecast import check_rows, check_weighted_rows
+from privmean.fast.clipped.steering.forecast import check_rows
 from privmean.fast.clipped.steering.outcome import Outcome
 from privmean.fast.clipped.steering.ratios import estimate_ratios
 from privmean.fast.clipped.weighted import weighted_ledger
@@ -120,7 +120,7 @@ def mean(
         reading, subject = checked_reading(bounds, units, keep), replace(subject, weights=units.weights_name)
         width, table = _weighed(units, reading, payment), units.means()
         if is_n_public and (budget is None or units.source.length is not None):
-            check_weighted_rows(table.n, width, payment.grant.mu)
+            check_rows(table.n, reading, payment.grant.mu, weights=width - units.d)
         account = payment.open(stream)
         n = table.n if is_n_public else None
         ledger_at = partial(weighted_ledger, account, table, None, reading, replaces, n or None)

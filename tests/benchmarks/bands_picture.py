@@ -15,7 +15,7 @@ def main():
     with pytest.MonkeyPatch.context() as patch:
         calls = spy(patch, summing, "_faint_tails")
         release = fast.mean(x, epsilon=1, delta=1e-6, rng=0)
-    (spread, widths, answer, seen), _ = calls[0]
+    (_, spread, widths, answer, seen), _ = calls[0]
     axes, bands = spread.bulk.axes, np.arange(16)
     distances = axes.centres[0, 0] + axes.units[0] * widths[0, 0, 0] * 2.0**bands
     weights, is_added = answer.scores[0, 0, 0, 0, bands] * answer.noise, bands <= seen.last[0, 0, 0]

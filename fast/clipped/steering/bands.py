@@ -43,7 +43,7 @@ def ask_bands(
     # A count matters little where the centre is known to be near the mean, and under replacement it is free.
     count = COUNT_WEIGHT if survey.has_groups or bands == 3 else COUNT_WEIGHT / 2
     unit_weight = SUM_GRID if ledger.replace else int(SUM_GRID * count)
-    cell_weight = int(SUM_GRID * count * math.sqrt((1 + ledger.replace) / w)) if ledger.reading.keep else 0
+    cell_weight = int(SUM_GRID * count * math.sqrt((2 if ledger.replace else 1) / w)) if ledger.reading.keep else 0
     is_signed = not ledger.replace
     query = BandSums(axes.frame(), tuple(widths), gains, bands, unit_weight, cell_weight, survey.cap, is_signed)
     answer = survey.ask(query, share, everywhere)
@@ -57,7 +57,7 @@ def ask_bands(
     if cell_weight:
         cells, cell_noise = cells / per_cell, answer.sigma / per_cell
     else:
-        cells, cell_noise = np.outer(inside + outside, np.ones(w)), count_noise * math.sqrt(1 + is_split)
+        cells, cell_noise = np.outer(inside + outside, np.ones(w)), count_noise * math.sqrt(2 if is_split else 1)
     scores = weights.reshape(*gains.shape, bands) / answer.sigma
     if is_signed and 1 in widths:
         scores[:, 0, :, 1, 0] = 0
@@ -81,12 +81,12 @@ class Seen:
         last = last_band(scores, octaves)
         is_own = bands <= last[..., None]
         if len(scores) == 1:
-            return cls(scores * is_own, np.zeros(scores.shape), last)
-        shares = ~is_own * sizes[:, None, None, None]
+            return cls(np.where(is_own, scores, 0.0), np.zeros(scores.shape), last)
+        shares = np.where(is_own, 0.0, sizes[:, None, None, None])
         shares /= np.maximum(np.linalg.norm(shares, axis=0), 1)
         together = np.sum(shares * scores, axis=0)
-        together *= bands <= last_band(together, octaves)[..., None]
-        return cls(scores * is_own, shares * together, last)
+        together[bands > last_band(together, octaves)[..., None]] = 0
+        return cls(np.where(is_own, scores, 0.0), shares * together, last)
 
     @property
     def sums(self) -> Floats:
@@ -96,8 +96,7 @@ class Seen:
     @property
     def variances(self) -> Floats:
         """Of the noise in the sums."""
-        variances: Floats = (self.own != 0) @ 4.0 ** np.arange(self.own.shape[-1])
-        return variances
+        return np.where(self.own != 0, 4.0 ** np.arange(self.own.shape[-1]), 0.0).sum(axis=-1)
 
 
 def last_band(scores: Floats, octaves: Floats, chance: float = HARDLY_EVER) -> Ints:
@@ -110,17 +109,17 @@ def last_band(scores: Floats, octaves: Floats, chance: float = HARDLY_EVER) -> I
     evidence = scores.copy()
     evidence[..., :-1] = np.maximum(scores[..., :-1], (3 * scores[..., :-1] + scores[..., 1:]) / math.sqrt(10))
     # Rows may also be spread thinly over a run of bands. It ends with the last that holds some of them.
-    faint = np.cumsum(scores * (scores < far), axis=-1)
+    faint = np.cumsum(np.where(scores < far, scores, 0.0), axis=-1)
     for run in _RUNS:
         together = np.minimum((faint[..., run:] - faint[..., :-run]) / math.sqrt(run), CLEAR * scores[..., run:])
         evidence[..., run:] = np.maximum(evidence[..., run:], together)
     is_seen = evidence > np.minimum(CLEAR + octaves, far)
-    last: Ints = (is_seen * np.arange(scores.shape[-1])).max(axis=-1)
+    last: Ints = np.where(is_seen, np.arange(scores.shape[-1]), 0).max(axis=-1)
     return last
 
 
 def at(values: Floats, bands: Ints) -> Floats:
     """The value in one band of each series, or 0 where there is no such band."""
     is_there = (bands >= 0) & (bands < values.shape[-1])
-    picked: Floats = np.take_along_axis(values, (bands * is_there)[..., None], axis=-1)[..., 0] * is_there
-    return picked
+    picked = np.take_along_axis(values, np.where(is_there, bands, 0)[..., None], axis=-1)
+    return np.where(is_there, picked[..., 0], 0.0)

@@ -12,7 +12,6 @@ from privmean.fast.clipped.steering.outcome import Outcome
 from privmean.fast.clipped.steering.scores import CLEAR, significant
 from privmean.fast.clipped.steering.spread import Spread
 from privmean.fast.clipped.steering.survey import Survey
-from privmean.fast.numerics.arrays import Floats
 from privmean.fast.results.guarantee import BoxSums, middles_and_halves
 
 GUARANTEE_SHARE = 0.25
@@ -28,26 +27,21 @@ class Box:
     survey: Survey
     axes: Axes
     """On which the bounds are ±1."""
+    width: float
+    is_whole: bool
+    """Whether it has every column."""
 
     @classmethod
     def of(cls, survey: Survey, most_parts: int) -> "Box | None":
         """Every person weighs the same in it, however many groups they are in."""
-        middles, halves = middles_and_halves(survey.ledger.reading.lows, survey.ledger.reading.highs)
+        lows, highs = survey.ledger.reading.lows, survey.ledger.reading.highs
+        middles, halves = middles_and_halves(lows, highs)
         columns = np.flatnonzero(np.isfinite(halves))
         if not len(columns):
             return None
         axes = Axes(columns, np.tile(middles[columns], (survey.groups, 1)), halves[columns])
-        return cls(replace(survey, cap=most_parts), axes)
-
-    @property
-    def is_whole(self) -> bool:
-        return len(self.axes.columns) == self.survey.d
-
-    @property
-    def width(self) -> float:
-        reading = self.survey.ledger.reading
-        varies = (reading.lows < reading.highs)[self.axes.columns]
-        return _SLACK * math.sqrt(max(int(varies.sum()), 1))
+        width = _SLACK * math.sqrt(max(np.count_nonzero((lows < highs)[columns]), 1))
+        return cls(replace(survey, cap=most_parts), axes, width, len(columns) == survey.d)
 
     def beats(self, survey: Survey, spread: Spread) -> bool:
         """Whether it is the better use of all that is left. It has the advantage that it cannot be biased."""
@@ -68,7 +62,7 @@ class Box:
         step = self.width / math.isqrt(SUM_GRID**2 // survey.cap)
         return BoxSums(sums, counts, noise * math.sqrt(sides), answer.cell_noise, step)
 
-    def improve(self, outcome: Outcome, box: BoxSums, deviations: Floats) -> None:
+    def improve(self, outcome: Outcome, box: BoxSums, spread: Spread | None) -> None:
         """Take the box's mean where it is the surer one, or where it shows that rows hid from the other."""
         axes, n = self.axes, self.survey.ledger.n
         counts = np.clip(box.counts[:, axes.columns], 0, n)
@@ -83,6 +77,10 @@ class Box:
         errors = np.hypot(outcome.noise, (outcome.above + outcome.below) / 2)[:, axes.columns] / axes.units
         gaps = np.abs(outcome.mean[:, axes.columns] / 2 - axes.rows_at(offsets) / 2) * 2 / axes.units
         is_taken = is_counted & ((noise < errors) | (gaps > significant(gaps.size) * np.hypot(noise, errors)))
+        deviations = np.full(outcome.mean.shape, np.nan)
+        if spread:
+            found = spread.bulk
+            deviations[:, found.axes.columns] = np.where(found.is_flat, np.nan, found.deviations * found.axes.units)
         sampling = np.fmin(deviations[:, axes.columns] / axes.units, 1) / np.sqrt(counts)
         counts = np.where(np.isinf(errors), counts, outcome.counts[:, axes.columns])
         outcome.record(axes, is_taken, offsets, noise, np.full((*noise.shape, 2), box.step), sampling, counts)

@@ -43,7 +43,6 @@ def place_of(window: Window, scores: Floats, total: float) -> Place | None:
         return Place(0.0, 0.0) if zero > max(total / 2, CLEAR) else None
     sides, kinds, steps = is_held.nonzero()
     masses = cells[is_held]
-    # A step's end can be the next one's first float, as 2 is for a column of 1 and 2.
     is_near = (sides == sides[masses.argmax()]) & (np.abs(steps - steps[masses.argmax()]) <= 1)
     is_alone = zero < CERTAIN and bool(np.all(is_near | (masses < CERTAIN)))
     is_concentrated = is_alone and masses[is_near].sum() > MOST * total
@@ -52,7 +51,7 @@ def place_of(window: Window, scores: Floats, total: float) -> Place | None:
         sides, kinds, steps, masses, zero = sides[is_near], kinds[is_near], steps[is_near], masses[is_near], 0.0
     # No rank is that of infinity, so no later step overflows.
     ranks = np.minimum((window.first + np.array([steps, steps + kinds])) << window.shift, INFINITY - 1)
-    centre, deviation = _moments(ranks.view(np.float64) * (1 - 2 * sides), masses, zero * (zero > CLEAR))
+    centre, deviation = _moments(ranks.view(np.float64) * (1 - 2 * sides), masses, zero if zero > CLEAR else 0.0)
     is_blurred = is_concentrated and masses @ kinds > total / 4
     return Place(centre, deviation, (int(ranks.min()), int(ranks.max())) if is_blurred else None)
 

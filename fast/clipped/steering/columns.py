@@ -37,10 +37,10 @@ def locate(survey: Survey, allowed: float) -> Columns:
 
     Spends at most the `allowed` share.
     """
-    reserve, columns = survey.ledger.unspent * (1 - allowed), Columns.unknown(survey)
+    reserve, columns = survey.unspent * (1 - allowed), Columns.unknown(survey)
     windows = [Window(k, OCTAVE_SHIFT, OCTAVE_OF_ONE - OCTAVES, 3 * OCTAVES) for k in range(survey.d)]
     for look in range(MOST_ROUNDS):
-        asked, most = [window.column for window in windows], 1 - reserve / survey.ledger.unspent
+        asked, most = [window.column for window in windows], 1 - reserve / survey.unspent
         if not windows or most < SMALL_SHARE:
             break
         expected = np.maximum(columns.counts, columns.count_noise)[asked].min() if look else survey.rows

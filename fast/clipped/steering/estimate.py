@@ -23,23 +23,25 @@ from privmean.fast.results.guarantee import LEAST_UNIT
 
 
 def estimate_means(
-    ledger: Questions, has_parts: bool = False, shaped: Callable[[Survey, Spread], Spread] = whitened
+    ledger: Questions,
+    has_parts: bool = False,
+    share: float = 1.0,
+    shaped: Callable[[Survey, Spread], Spread] = whitened,
 ) -> Outcome:
     """`has_parts` says that a unit may be in several groups. `shaped` is step 3, which settles the ellipsoid."""
-    survey, lost_weight = Survey.begin(ledger), 0.0
+    survey, lost_weight = Survey.begin(ledger, share), 0.0
     if has_parts:
         survey.cap, lost_weight = choose_cap(survey)
     box = Box.of(survey, survey.groups if has_parts else 1)
     columns, spread = _search(survey, is_boxed=box is not None and box.is_whole)
-    deviations = _in_data_units(survey, spread)
     if box and (spread is None or (box.is_whole and box.beats(survey, spread))):
         sums = box.ask(1.0)
         outcome = Outcome.unknown(np.clip(np.nanmax(sums.counts, axis=1), 0, ledger.n), sums.count_noise, survey.d)
-        box.improve(outcome, sums, deviations)
+        box.improve(outcome, sums, spread)
     elif box and spread:
         sums = box.ask(min(GUARANTEE_SHARE * len(box.axes.columns) / survey.d / ledger.unspent, MOST_SHARE))
         outcome = last_sum(survey, shaped(survey, spread), spread.bulk, lost_weight)
-        box.improve(outcome, sums, deviations)
+        box.improve(outcome, sums, spread)
     elif spread:
         outcome = last_sum(survey, shaped(survey, spread), spread.bulk, lost_weight)
     else:
@@ -94,15 +96,6 @@ def trial_units(constants: Floats) -> Floats:
     """By how much rows may differ from a column that looks constant: by 1, or by the constant if that is less."""
     sizes, negligible = np.abs(constants), 2.0**-OCTAVES
     return np.where(sizes < negligible, 1.0, np.maximum(np.minimum(sizes, 1.0), sizes * negligible))
-
-
-def _in_data_units(survey: Survey, spread: Spread | None) -> Floats:
-    """Each group's deviation in each column, or NaN where none was measured."""
-    deviations = np.full((survey.groups, survey.d), np.nan)
-    if spread:
-        bulk = spread.bulk
-        deviations[:, bulk.axes.columns] = np.where(bulk.is_flat, np.nan, bulk.deviations * bulk.axes.units)
-    return deviations
 
 
 def _counts_alone(survey: Survey) -> Outcome:

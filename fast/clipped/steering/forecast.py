@@ -15,27 +15,20 @@ def rows_needed(d: int, mu: float) -> int:
     return math.ceil(_ROWS_PER_ROOT_COLUMN * math.sqrt(d) / mu)
 
 
-def check_rows(n: int, reading: Reading, mu: float) -> None:
+def check_rows(n: int, reading: Reading, mu: float, weights: int = 0) -> None:
     """Refuse a public n that is too small, unless bounds on every column make the histograms needless."""
-    d, needed = len(reading.lows), rows_needed(len(reading.lows), mu)
-    if n < needed and not np.isfinite([reading.lows, reading.highs]).all():
+    # A weighted mean finds its columns twice, with its columns of weights, and those have no bounds.
+    d = len(reading.lows)
+    needed = 2 * rows_needed(d + weights, mu) if weights else rows_needed(d, mu)
+    if n < needed and (weights or not np.isfinite([reading.lows, reading.highs]).all()):
         raise NotCoveredError(
-            f"a useful mean needs at least {needed:,} rows for d = {d} at this epsilon and delta, and the table has "
-            f"{n:,}; use more rows, fewer columns or a larger epsilon, or give bounds",
+            f"a useful {'weighted ' if weights else ''}mean needs at least {needed:,} rows for d = {d} at this epsilon "
+            f"and delta, and the table has {n:,}; use more rows, fewer columns or a larger epsilon"
+            + ("" if weights else ", or give bounds"),
             needed,
         )
     if not n:
         raise InputError("the table has no rows")
-
-
-def check_weighted_rows(n: int, width: int, mu: float) -> None:
-    """A weighted mean finds its columns twice, and its weights have no bounds."""
-    if n < (needed := 2 * rows_needed(width, mu)):
-        raise NotCoveredError(
-            f"a useful weighted mean of these columns needs at least {needed:,} rows at this epsilon and delta, and "
-            f"the table has {n:,}; use more rows, fewer columns or a larger epsilon",
-            needed,
-        )
 
 
 def expected_noise(n: int, d: int, mu: float) -> float:

@@ -32,7 +32,7 @@ def measure(survey: Survey, guess: Bulk, share: float) -> tuple[Spread, Bulk | N
     w, is_flat = len(guess.is_flat), guess.is_flat
     # A flat axis is searched from far below its trial unit.
     # At this edge the squares of a Gaussian row have length 1. A small group could not see far beyond its edge.
-    edges = guess.deviations * np.where(is_flat, 2.0**-OCTAVES, (1 + survey.has_groups / 2) * (3 * w) ** 0.25)
+    edges = guess.deviations * np.where(is_flat, 2.0**-OCTAVES, (1.5 if survey.has_groups else 1) * (3 * w) ** 0.25)
     widths = guess.deviations * (np.sqrt(w) + 2)
     answer = _ask(survey, guess, {1: widths, 2: edges} if survey.has_groups else {2: edges}, share)
     counts, scores = guess.counts.with_answer(answer), answer.scores[:, -1, :w]
@@ -47,23 +47,23 @@ def measure(survey: Survey, guess: Bulk, share: float) -> tuple[Spread, Bulk | N
     # The variance of a heavy tail grows without end, so it is taken only as far as the ellipsoid will reach.
     is_held = (survival > survey.last_noise) | (seen.own + seen.borrowed != 0)
     scale = (answer.noise * edges**2 / rows)[..., None]
-    moments, errors = scale * ((weights * is_held) @ 2.0**bands), scale * np.sqrt(seen.variances.clip(1))
+    moments, errors = scale * (np.where(is_held, weights, 0) @ 2.0**bands), scale * np.sqrt(seen.variances.clip(1))
 
     axes, variances = guess.axes, np.maximum(moments, errors)
     deviations = trials = best = np.sqrt(variances.sum(axis=-1))
     if survey.has_groups:
         shifts, deviations, trials, best = _within_groups(answer, guess, widths, counts, moments, errors)
-        axes = axes.moved(shifts * ~is_flat)
+        axes = axes.moved(np.where(is_flat, 0.0, shifts))
         variances *= (deviations**2 / variances.sum(axis=-1))[..., None]
         # What looked like the tail of a group that lay off its centre was its bulk.
-        survival *= (np.abs(shifts) < deviations)[..., None, None]
+        survival[np.abs(shifts) >= deviations] = 0
     deviations, trials = np.where(is_flat, guess.deviations, np.minimum([deviations, trials], LARGEST_OFFSET))
     bulk = Bulk(axes, deviations, is_flat, counts)
 
     # Rows that are far out on several axes hide each other's tails.
     is_crowded = (survival[..., 1].sum(axis=-1) > 4 * FEW * rows) & (deviations > 2 * edges) & (w > 1)
-    too_wide = np.maximum(np.log(guess.deviations / (CLEAR * deviations)), 0) * ~guess.is_flat
-    gains = np.log(deviations / best) + too_wide + is_crowded
+    too_wide = np.where(guess.is_flat, 0, np.log(guess.deviations / (CLEAR * deviations)).clip(0))
+    gains = np.log(deviations / best) + too_wide + np.where(is_crowded, 1, 0)
     is_large = (rows > CLEAR * counts.noise) & ~is_flat
     # Another round adds half its share to the noise, so it must promise to shrink the typical axis by well over that.
     is_unsettled = gains[is_large].sum() > 2 * ROUND_SHARE * is_large.sum() or is_seen[..., -1].any()
@@ -89,7 +89,7 @@ def _with_faint_bands(scores: Floats, seen: Seen, is_flat: Bools) -> tuple[Float
     tail = TailFit.of(scores, last, outer, np.where((inner > outer) & (outer > 0), outer / inner, np.nan), power=2)
     steps = np.arange(scores.shape[-1]) - last[..., None] - 1
     faint = np.take_along_axis(tail.typical(tail.shapes), steps.clip(0, FAINT_BANDS - 1), axis=-1)
-    faint = np.maximum(faint * (steps < FAINT_BANDS), seen.borrowed)
+    faint = np.maximum(np.where(steps < FAINT_BANDS, faint, 0), seen.borrowed)
     return np.where(steps < 0, seen.own, faint), tail.typical(tail.decays) ** 2
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from privmean.fast.clipped.steering.axes import ASIDE, Axes
 from privmean.fast.clipped.steering.measuring import measure
-from privmean.fast.clipped.steering.scores import CLEAR
 from privmean.fast.clipped.steering.shape import (
     THIN,
     TIGHT_RADIUS,
@@ -49,23 +48,16 @@ def whitened(survey: Survey, upright: Spread) -> Spread:
         bulk.is_flat[order],
         Counts(bulk.counts.values[:, order], bulk.counts.noise),
     )
-    # The few far rows of a skewed column are harder to see on mixed axes, so a thick axis keeps room for them.
+    # The few far rows of a skewed column are harder to see on mixed axes, so what was seen of them is kept.
     reaches, loadings = upright.reaches(survey.last_noise)[:, order], guess.axes.loadings[:, : len(order)]
     lengths = np.linalg.norm(loadings, axis=1)
-    least = (reaches - reaches[..., ::-1]) * ((loadings.diagonal() > THIN * lengths) / lengths)[:, None]
-    mixed = replace(measure(survey, guess, ROUND_SHARE)[0], least_reaches=least)
-    return mixed if _is_worth_it(survey, mixed, upright, order) else upright
-
-
-def _is_worth_it(survey: Survey, mixed: Spread, upright: Spread, order: Ints) -> bool:
-    """Not if the columns get far more noise, nor if several have lost sight of the rows that made up their variance."""
-    squares = mixed.bulk.axes.loadings[:, : len(order)].T ** 2
-    noise = (
-        np.sum(mixed.widths(survey) ** 2, axis=-1) @ squares / np.sum(upright.widths(survey) ** 2, axis=-1)[:, order]
-    )
-    kept = np.mean(mixed.bulk.deviations**2 @ squares / upright.bulk.deviations[:, order] ** 2, axis=0)
-    is_lost = kept[: len(mixed.bulk.axes.root)] < THIN**2
-    return bool(noise.mean() < CLEAR**2 and is_lost.sum() < 2)
+    least = (reaches - reaches[..., ::-1]) * np.where(loadings.diagonal() > THIN * lengths, 1 / lengths, 0)[:, None]
+    mixed = measure(survey, guess, ROUND_SHARE)[0]
+    mixed = replace(mixed, least_reaches=least, decays=np.maximum(mixed.decays, upright.decays[:, order]))
+    # Mixing is not worth losing sight of the rows that made up several columns' variance.
+    variances = mixed.bulk.deviations**2 @ loadings[: len(block)].T ** 2
+    is_lost = np.mean(variances / bulk.deviations[:, block] ** 2, axis=0) < THIN**2
+    return upright if is_lost.sum() > 1 else mixed
 
 
 def _plan(survey: Survey, upright: Spread, rows: float) -> tuple[Ints, float]:
@@ -80,7 +72,9 @@ def _plan(survey: Survey, upright: Spread, rows: float) -> tuple[Ints, float]:
     spare = 1 - np.median(np.mean((survey.last_noise * errors / bulk.deviations)[:, order] ** 2, axis=1) / sizes)
     # Where the bulk of all columns can be measured well they all join in, to show exact relations.
     if moment_error(len(order), TIGHT_RADIUS, rows * survey.mu) < 1.5 * WANTED_ERROR:
-        return order, float(np.clip(spare, 0 if survey.has_groups else MOST_SHARE / 2, MOST_SHARE))
+        # That earns a share of its own, unless the tails decay so slowly, near 1/4, that a variance hardly exists.
+        is_earned = not survey.has_groups and upright.decays.max(axis=-1).mean() < 1 / 5
+        return order, float(np.clip(spare, MOST_SHARE / 2 if is_earned else 0, MOST_SHARE))
     # Otherwise only those do whose covariance can be measured with its tails.
     lengths = np.arange(1, len(order) + 1)
     radii = np.maximum(np.sqrt(np.cumsum(reaches[order] ** 2)) / lengths, 1)

@@ -1,14 +1,12 @@
 """A weighted mean, as a guess c plus the ratio of the means of W·(m - c) and W (docs/method.md)."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from privmean.fast.clipped.ledger.interface import Answer, Questions
-from privmean.fast.clipped.ledger.queries import Query
+from privmean.fast.clipped.ledger.interface import Questions
 from privmean.fast.clipped.ledger.rows import Reading
 from privmean.fast.clipped.steering.columns import locate
 from privmean.fast.clipped.steering.estimate import estimate_means, trial_units
@@ -20,34 +18,6 @@ from privmean.fast.clipped.steering.survey import MOST_SHARE, ROUND_SHARE, Surve
 from privmean.fast.numerics.arrays import Floats
 
 
-@dataclass(frozen=True)
-class _Portion:
-    """A ledger whose whole budget is `size` of another's, of which `reserve` is left over."""
-
-    whole: Questions
-    size: float
-    reserve: float
-    mu: float
-    reading: Reading
-    replace: bool
-    n: int | None
-
-    @classmethod
-    def of(cls, whole: Questions, share: float) -> "_Portion":
-        size = share * whole.unspent
-        return cls(whole, size, whole.unspent - size, whole.mu * math.sqrt(size), whole.reading, whole.replace, whole.n)
-
-    @property
-    def unspent(self) -> float:
-        return (self.whole.unspent - self.reserve) / self.size
-
-    def draw_sample(self, rate: float) -> float:
-        return self.whole.draw_sample(rate)
-
-    def ask(self, query: Query, share: float, sample: bool = False) -> Answer:
-        return self.whole.ask(query, min(share, self.unspent) * self.size, sample)
-
-
 def estimate_ratios(ledger_at: Callable[..., Questions], reading: Reading, has_parts: bool) -> tuple[Outcome, Outcome]:
     """The weighted means, and the means over units of Σ w·x. `ledger_at(centres, scales)` has the centred parts."""
     survey, d = Survey.begin(ledger_at()), len(reading.lows)
@@ -56,12 +26,12 @@ def estimate_ratios(ledger_at: Callable[..., Questions], reading: Reading, has_p
     wanted = (CLEAR * rows_needed(survey.d, survey.mu / survey.rate) / survey.rows) ** 2 * survey.groups
     share = min(max(wanted, ROUND_SHARE / 2), 2 * ROUND_SHARE)
     if survey.has_groups:
-        own, common = estimate(_Portion.of(survey.ledger, share)), np.hstack([centres, scales[:, d:]])
+        own, common = estimate(survey.ledger, share), np.hstack([centres, scales[:, d:]])
         guesses = np.where(np.abs(own.mean - common) > 2 * own.noise, own.mean, common)
         centres, scales[:, d:] = guesses[:, :d], np.where(own.mean > CLEAR * own.noise, guesses, common)[:, d:]
     # Rough runs correct the guess for weights that follow the values, if the rows can spare them.
     for _ in range(2 if wanted < 2 * ROUND_SHARE else 0):
-        rough = estimate(_Portion.of(ledger_at(centres, scales), share))
+        rough = estimate(ledger_at(centres, scales), share=share)
         centres, was_far = _corrected(rough, centres, scales)
         if not was_far:
             break
@@ -81,8 +51,8 @@ def _first_guess(survey: Survey, reading: Reading) -> tuple[Floats, Floats]:
     return np.tile(centres, (survey.groups, 1)), np.tile(np.where(scales > 0, scales, 1.0), (survey.groups, 1))
 
 
-def _estimate_parts(d: int, has_parts: bool, ledger: Questions) -> Outcome:
-    parts = estimate_means(ledger, has_parts, partial(_with_room_for_weights, d))
+def _estimate_parts(d: int, has_parts: bool, ledger: Questions, share: float = 1.0) -> Outcome:
+    parts = estimate_means(ledger, has_parts, share, partial(_with_room_for_weights, d))
     # No weight is below 0, so little can hide on that side.
     hidden = parts.noise + np.maximum(parts.seen_lows, 0) * parts.unseen / parts.counts
     parts.below[:, d:] = np.fmin(parts.below, hidden)[:, d:]
@@ -92,7 +62,7 @@ def _estimate_parts(d: int, has_parts: bool, ledger: Questions) -> Outcome:
 def _with_room_for_weights(d: int, survey: Survey, spread: Spread) -> Spread:
     """Nothing is whitened. The weights' means matter little but in small groups, so they get twice the width."""
     is_weight = (spread.bulk.axes.columns >= d) & (not survey.has_groups)
-    return replace(spread, least_reaches=2 * spread.widths(survey) * is_weight[:, None])
+    return replace(spread, least_reaches=np.where(is_weight[:, None], 2 * spread.widths(survey), 0.0))
 
 
 def _corrected(parts: Outcome, centres: Floats, scales: Floats) -> tuple[Floats, bool]:

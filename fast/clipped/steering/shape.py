@@ -33,7 +33,7 @@ def whiten(survey: Survey, axes: Axes, rows: float, allowed: float) -> Axes | No
 
     It goes on until no direction is too thin for the noise to resolve, or the `allowed` share is spent.
     """
-    d, reserve = len(axes.columns), survey.ledger.unspent * (1 - allowed)
+    d, reserve = len(axes.columns), survey.unspent * (1 - allowed)
     if allowed < 2 * _SHARE:
         return None
     unit_error, radius, trace = float(moment_error(d, 1.0, rows * survey.mu)), TIGHT_RADIUS, float(d)
@@ -41,7 +41,7 @@ def whiten(survey: Survey, axes: Axes, rows: float, allowed: float) -> Axes | No
     start = axes
     for step in range(MOST_ROUNDS + 1):
         share = max(_SHARE * min(unit_error * radius**2 / WANTED_ERROR, 1) ** 2, SMALL_SHARE)
-        if survey.ledger.unspent * (1 - share) < reserve:
+        if survey.unspent * (1 - share) < reserve:
             break
         shift, raw, noise = _moments(survey, axes, radius * math.sqrt(trace), share, rows)
         # A column that does not keep most of its variance has it in rows that are being cut off.

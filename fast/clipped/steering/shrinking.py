@@ -17,10 +17,10 @@ def shrunk(matrix: Floats, noise: float) -> tuple[Floats, float]:
     d = len(matrix)
     base = np.eye(d) * matrix.trace() / d
     squares = ((matrix - base) / noise) ** 2 / (1 + np.eye(d))
-    is_slab = np.full((d, d), 0.5)
+    chances = np.full((d, d), 0.5)
     for _ in range(4):
-        part = min(max(is_slab.mean(), SELDOM), 1 - SELDOM)
-        slab = max(np.average(squares, weights=is_slab), 1 + SELDOM)
-        is_slab = part / (part + (1 - part) * math.sqrt(slab) * np.exp(squares / 2 * (1 / slab - 1)))
-    gains = is_slab * (1 - 1 / slab)
+        part = min(max(chances.mean(), SELDOM), 1 - SELDOM)
+        slab = max(np.average(squares, weights=chances), 1 + SELDOM)
+        chances = part / (part + (1 - part) * math.sqrt(slab) * np.exp(squares / 2 * (1 / slab - 1)))
+    gains = chances * (1 - 1 / slab)
     return base + gains * (matrix - base), noise * math.sqrt((gains.mean() * (d - 1) + 2) / (d + 1))

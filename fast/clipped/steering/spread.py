@@ -66,7 +66,7 @@ class Spread:
     decays: Floats
     """The factor by which the outer rows thin out from one octave to the next."""
     least_reaches: Floats | float = 0.0
-    """What an earlier measurement on other axes showed."""
+    """Room that an axis gets whatever its tails."""
 
     def rows_beyond(self, distances: Floats) -> Floats:
         place = np.clip(2 * np.log2(distances / self.edges), 1, self.survival.shape[-1] - 2)

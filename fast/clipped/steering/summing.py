@@ -6,6 +6,7 @@ from privmean.fast.clipped.ledger.images import LARGEST_OFFSET
 from privmean.fast.clipped.ledger.queries import SUM_GRID
 from privmean.fast.clipped.steering.axes import ASIDE
 from privmean.fast.clipped.steering.bands import Bands, Seen, ask_bands, at, last_band
+from privmean.fast.clipped.steering.columns import WANTED_SCORE
 from privmean.fast.clipped.steering.outcome import Outcome
 from privmean.fast.clipped.steering.scores import CLEAR, SELDOM, significant
 from privmean.fast.clipped.steering.spread import Bulk, Spread
@@ -28,18 +29,18 @@ def last_sum(survey: Survey, spread: Spread, upright: Bulk, lost_weight: float) 
     counts, scores = bulk.counts.with_answer(answer), answer.scores[:, 0]
     is_flat, is_aside = np.append(bulk.is_flat, np.zeros(aside, bool)), np.arange(w + aside) >= w
 
-    octaves = np.arange(scores.shape[-1], dtype=np.float64) + (is_flat | is_aside)[:, None, None]
+    octaves = np.arange(scores.shape[-1]) + np.where(is_flat | is_aside, 1.0, 0.0)[:, None, None]
     seen = Seen.among(scores, counts.sizes, octaves)
     # No row is taken to have been set aside unless some show.
     seen.own[(seen.last == 0) & is_aside[:, None]] = 0
-    added, beyond = _faint_tails(spread, widths, answer, seen)
+    added, beyond = _faint_tails(survey, spread, widths, answer, seen)
     sums = seen.sums + added
     looks_flat = is_flat[:, None] & (seen.last == 0)
     kept = np.where(looks_flat, _shrunk_to_constant(seen.own[..., 0], is_flat, survey.ledger.replace), sums)
     # Each side's sum may be more or less than what is kept. More on one side moves the mean as less does on the other.
     borrowed = np.abs(seen.borrowed @ 2.0 ** np.arange(scores.shape[-1])) / 2
     more = np.hypot(beyond, np.maximum(sums - kept, 0)) + borrowed + _unsure(answer, seen, octaves)
-    less = np.hypot(added / 2 * ~looks_flat, np.maximum(kept - sums, 0)) + borrowed
+    less = np.hypot(np.where(looks_flat, 0, added / 2), np.maximum(kept - sums, 0)) + borrowed
     in_rows = answer.noise * widths
     allowances, kept = np.hypot(more * in_rows, (less * in_rows)[..., ::-1]), kept * in_rows @ [1, -1]
     # An image's entries are cut off at this size, so rows that lie there may lie anywhere beyond.
@@ -52,7 +53,7 @@ def last_sum(survey: Survey, spread: Spread, upright: Bulk, lost_weight: float) 
     extents = _in_columns(axes.loadings[:, :w], (widths * 2.0 ** (seen.last + 1))[:, :w])
     # Rounding to the grid moves a mean by less than a step.
     bias = _in_columns(axes.loadings, allowances) / cells[..., None] + extents * survey.cap**0.5 / SUM_GRID
-    deviations = (upright.deviations * ~upright.is_flat)[:, np.searchsorted(upright.axes.columns, axes.columns)]
+    deviations = np.where(upright.is_flat, 0, upright.deviations)[:, upright.axes.columns.searchsorted(axes.columns)]
     bias += lost_weight * deviations[..., None]
     is_placed = (answer.inside > (CLEAR - 0.5) * answer.count_noise) | (seen.last > 0).any(axis=(1, 2))
     is_learned = (cells > 2 * counts.noise) & is_placed[:, None]
@@ -63,40 +64,38 @@ def last_sum(survey: Survey, spread: Spread, upright: Bulk, lost_weight: float) 
     sampling = deviations * np.sqrt(cells.max(axis=1, keepdims=True)) / cells
     outcome.record(axes, is_learned, offsets, noise, bias, sampling, cells)
     outcome.record_cells(axes, np.clip(answer.cells, 0, n), answer.cell_noise)
-    outcome.seen_highs[:, axes.columns], outcome.seen_lows[:, axes.columns] = (
-        axes.rows_at(extents[..., 0]),
-        axes.rows_at(-extents[..., 1]),
-    )
+    outcome.seen_highs[:, axes.columns] = axes.rows_at(extents[..., 0])
+    outcome.seen_lows[:, axes.columns] = axes.rows_at(-extents[..., 1])
     outcome.looks_constant[axes.columns] = bulk.is_flat & (is_learned & (offsets == 0)).all(axis=0)
     outcome.unseen = answer.noise * significant(scores.size)
     return outcome
 
 
-def _faint_tails(spread: Spread, widths: Floats, answer: Bands, seen: Seen) -> tuple[Floats, Floats]:
+def _faint_tails(survey: Survey, spread: Spread, widths: Floats, answer: Bands, seen: Seen) -> tuple[Floats, Floats]:
     """What probably lies beyond the last band of each side, and an allowance for the error on that side."""
     scores, last, w = answer.scores[:, 0] - seen.borrowed, seen.last, len(spread.bulk.is_flat)
     expected, decays = np.zeros(widths.shape), np.full(widths.shape, FEW)
     # Band 0 holds the bulk, so it says nothing of the tail, but the earlier measurement does.
     expected[:, :w], decays[:, :w] = spread.rows_beyond(widths[:, :w]) / answer.noise, spread.decays
-    # Far rows that are spread over several bands are a heavy tail of their own, unlike a cluster.
-    spread_out = (at(scores, last - 2) + at(scores, last - 3)) / (at(scores, last) + at(scores, last - 1))
-    decays = np.fmax(decays, np.where(last > 3, spread_out.clip(0, 1) / 2, 0))
     outer = np.where(last == 0, expected, at(scores, last))
     # That measurement could not see a small group's own tail.
-    firsts = np.maximum(SPILL * outer, SPILL / 2 if len(scores) > 1 else FEW)
+    unseen = np.clip(WANTED_SCORE * answer.noise / spread.bulk.counts.sizes, FEW, 0.5)[:, None, None]
+    firsts = SPILL * np.maximum(outer, unseen)
     tail = TailFit.of(scores, last, firsts / decays, decays, power=1)
     distances = 2.0 ** np.arange(FAINT_BANDS)
     # Only the next band is added. The rest of the tail, as far as it has whole rows, goes into the allowance.
     totals = np.minimum(tail.shapes * answer.noise, 1) * tail.shapes @ distances
     least = _LEAST_ALLOWANCE * np.sum((2 * decays[..., None]) ** np.arange(2 * FAINT_BANDS), axis=-1)
-    units = 2.0 ** (last + 1) * ((at(seen.own, last) != 0) | (np.arange(widths.shape[1]) < w)[:, None])
+    if not survey.ledger.replace:
+        # A signed sum gives the shorter side the other's width, far beyond where its own tail would go on.
+        least[:, :w] *= np.sqrt(spread.variances / spread.variances.max(axis=-1, keepdims=True))
+    units = np.where((last > 0) | (np.arange(widths.shape[1]) < w)[:, None], 2.0 ** (last + 1), 0.0)
     return tail.typical(tail.shapes[:, 0]) * units, np.hypot(least, _TAIL_ALLOWANCE * tail.chances @ totals) * units
 
 
 def _unsure(answer: Bands, seen: Seen, octaves: Floats) -> Floats:
     """An allowance for rows that were noticed but not added back."""
     scores = answer.scores[:, 0]
-    bands = np.arange(scores.shape[-1])
     suspected = last_band(scores, octaves, SELDOM)
     # A row that is far out on many axes shows only faintly on each. That is noticed where too many series have a hint.
     hinted = last_band(scores, octaves, FEW / 2 * seen.last.size)
@@ -105,12 +104,12 @@ def _unsure(answer: Bands, seen: Seen, octaves: Floats) -> Floats:
     # Chernoff's bound on the chance of so many, in logarithms.
     is_too_many = hints * (1 + np.log(expected / np.maximum(hints, expected))) - expected < np.log(FEW / len(scores))
     suspected = np.where(is_hinted & is_too_many, hinted, suspected)
-    unsure = (at(scores, suspected) + at(scores, suspected + 1)) * 2.0**suspected * (suspected > seen.last)
+    unsure = np.where(suspected > seen.last, (at(scores, suspected) + at(scores, suspected + 1)) * 2.0**suspected, 0)
     # Some rows were counted as outside band 0, and no band shows where.
     placed = (seen.own + seen.borrowed)[..., 1:].sum(axis=(1, 2, 3))
     unplaced = np.maximum((answer.outside - 2 * answer.count_noise) / answer.noise - placed, 0)
     allowances = unsure + 2 * unplaced[:, None, None]
-    return np.where(suspected == bands[-1], np.inf, allowances)
+    return np.where(suspected == scores.shape[-1] - 1, np.inf, allowances)
 
 
 def _shrunk_to_constant(scores: Floats, is_flat: Bools, is_positive: bool) -> Floats:

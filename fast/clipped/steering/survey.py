@@ -29,16 +29,24 @@ class Survey:
     rows: float
     """About how many units there are, usable or not."""
     noise: float = 0.0
+    reserve: float = 0.0
+    """The share of μ² that is left for later."""
     rate: float = 1.0
     cap: int = 1
     """People weigh the same up to so many groups."""
 
     @classmethod
-    def begin(cls, ledger: Questions) -> "Survey":
+    def begin(cls, ledger: Questions, share: float = 1.0) -> "Survey":
+        """One that may spend this share of what the ledger has left."""
+        reserve = (1 - share) * ledger.unspent
         if ledger.n is not None:
-            return cls(ledger, float(ledger.n))
-        answer = ledger.ask(RowCount(), SMALL_SHARE * ledger.unspent)
-        return cls(ledger, max(answer.values[0], answer.sigma), answer.sigma)
+            return cls(ledger, float(ledger.n), 0.0, reserve)
+        answer = ledger.ask(RowCount(), SMALL_SHARE * share * ledger.unspent)
+        return cls(ledger, max(answer.values[0], answer.sigma), answer.sigma, reserve)
+
+    @property
+    def unspent(self) -> float:
+        return self.ledger.unspent - self.reserve
 
     @property
     def d(self) -> int:
@@ -55,12 +63,12 @@ class Survey:
     @property
     def mu(self) -> float:
         """What a share of 1 is worth, for counts of all the rows."""
-        return self.ledger.mu * self.rate * math.sqrt(self.ledger.unspent)
+        return self.ledger.mu * self.rate * math.sqrt(self.unspent)
 
     @property
     def last_noise(self) -> float:
         """The noise, in rows, of one band of a last sum that gets all that is unspent."""
-        return math.sqrt((1 + self.ledger.replace) * self.cap / self.ledger.unspent) / self.ledger.mu
+        return math.sqrt((2 if self.ledger.replace else 1) * self.cap / self.unspent) / self.ledger.mu
 
     def thin(self, usable: float) -> None:
         """Go on with a sample, where one of at most half the rows holds enough of so many usable ones."""
@@ -79,5 +87,5 @@ class Survey:
 
     def ask(self, query: Query, share: float, everywhere: bool = False) -> Answer:
         """Spend this share of what is left. The answer is scaled up to all the rows."""
-        answer = self.ledger.ask(query, share * self.ledger.unspent, not everywhere)
+        answer = self.ledger.ask(query, share * self.unspent, not everywhere)
         return answer if everywhere else Answer(answer.values / self.rate, answer.sigma / self.rate)

@@ -64,7 +64,7 @@ def _log_prior(firsts: Floats, candidates: Floats, anchors: Floats, decays: Floa
     is_known = decays > 0
     bends = np.log(candidates) - np.log(np.where(is_known, decays, 1))
     np.abs(bends, out=bends)
-    bends *= _BEND * is_known
+    bends *= np.where(is_known, _BEND, 0.0)
     jumps -= bends
     return jumps
 
