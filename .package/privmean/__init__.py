@@ -7,7 +7,7 @@ by line. Each is imported when it is first used.
 import importlib
 from typing import TYPE_CHECKING
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["__version__", "audits", "fast", "reference"]
 
 if TYPE_CHECKING:

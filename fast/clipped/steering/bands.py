@@ -96,7 +96,7 @@ class Seen:
     @property
     def variances(self) -> Floats:
         """Of the noise in the sums."""
-        return np.where(self.own != 0, 4.0 ** np.arange(self.own.shape[-1]), 0.0).sum(axis=-1)
+        return np.asarray(np.where(self.own != 0, 4.0 ** np.arange(self.own.shape[-1]), 0.0).sum(axis=-1))
 
 
 def last_band(scores: Floats, octaves: Floats, chance: float = HARDLY_EVER) -> Ints:

@@ -40,7 +40,7 @@ class Box:
         if not len(columns):
             return None
         axes = Axes(columns, np.tile(middles[columns], (survey.groups, 1)), halves[columns])
-        width = _SLACK * math.sqrt(max(np.count_nonzero((lows < highs)[columns]), 1))
+        width = _SLACK * math.sqrt(max(int((lows < highs)[columns].sum()), 1))
         return cls(replace(survey, cap=most_parts), axes, width, len(columns) == survey.d)
 
     def beats(self, survey: Survey, spread: Spread) -> bool:

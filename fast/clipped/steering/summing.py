@@ -29,7 +29,7 @@ def last_sum(survey: Survey, spread: Spread, upright: Bulk, lost_weight: float) 
     counts, scores = bulk.counts.with_answer(answer), answer.scores[:, 0]
     is_flat, is_aside = np.append(bulk.is_flat, np.zeros(aside, bool)), np.arange(w + aside) >= w
 
-    octaves = np.arange(scores.shape[-1]) + np.where(is_flat | is_aside, 1.0, 0.0)[:, None, None]
+    octaves = np.arange(float(scores.shape[-1])) + np.where(is_flat | is_aside, 1.0, 0.0)[:, None, None]
     seen = Seen.among(scores, counts.sizes, octaves)
     # No row is taken to have been set aside unless some show.
     seen.own[(seen.last == 0) & is_aside[:, None]] = 0
