@@ -1,9 +1,10 @@
-"""The time of `grouped_mean`, as a multiple of pandas' groupby().mean() in the same run.
+"""The CPU time of `grouped_mean`, as a multiple of pandas' groupby().mean() in the same run.
 
 python -m tests.benchmarks.groups [--rows 1e7] [--groups 1000]
 """
 
 import argparse
+import time
 import timeit
 from functools import partial
 
@@ -15,9 +16,9 @@ from tests.benchmarks import peers
 from tests.benchmarks.speed import peak_bytes
 
 
-def seconds(run, *arguments, repeats=3):
-    """The least wall time."""
-    return min(timeit.repeat(partial(run, *arguments), number=1, repeat=repeats))
+def seconds(run, *arguments, repeats=2):
+    """The least CPU time, of all threads together."""
+    return min(timeit.repeat(partial(run, *arguments), timer=time.process_time, number=1, repeat=repeats))
 
 
 def private_means(frame, **options):

@@ -21,7 +21,7 @@ from tests.paper.scenes import reference_parameters
 from tests.tables_for_trials import gaussian_rows
 
 BUDGET = {"epsilon": 1.0, "delta": 1e-6}
-SHAPES = [(10**5, 20), (10**6, 20), (10**6, 100), (10**5, 512), (10**7, 5)]
+SHAPES = [(10**5, 20), (10**6, 20), (10**6, 100), (50_000, 512), (10**7, 5)]
 ONE_LOOP = """
 import numba, numpy as np
 @numba.njit
@@ -42,20 +42,18 @@ fast.{}, epsilon=1, delta=1e-6)
 FIRST_CALLS = {
     "`mean`": "mean(x",
     "`grouped_mean` with `person=`": "grouped_mean(np.c_[x, rng.integers(0, [5, 8000], (20_000, 2))], by=3, person=4",
-    "`ladder_mean`": "ladder_mean(x",
 }
 
 
-def seconds(call, repeats=5):
-    """The median of warm runs. The pause lets BLAS's spinning threads, left by an earlier call, go to sleep."""
-    call()
+def seconds(call, repeats):
+    """The median wall and CPU seconds. The pause lets BLAS's spinning threads, left by an earlier call, go to sleep."""
     time.sleep(0.3)
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = time.perf_counter(), time.process_time()
         call()
-        times.append(time.perf_counter() - start)
-    return float(np.median(times))
+        times.append((time.perf_counter() - start[0], time.process_time() - start[1]))
+    return np.median(times, axis=0)
 
 
 def peak_bytes(call):
@@ -67,32 +65,32 @@ def peak_bytes(call):
     return peak
 
 
-def row(name, x, call, repeats=5, beside=None):
+def row(name, x, call, repeats=3, beside=None):
     """Rounds alternate the call with np.cov, so that both meet the same load."""
     floor = partial(np.cov, (x if beside is None else beside).T)
-    costs, floors = np.array([(seconds(call, repeats), seconds(floor, repeats)) for _ in range(3)]).T
-    cells = f"{np.median(costs):.3f} | {np.median(costs / floors):.2f} | {peak_bytes(call) / 2**20:.0f}"
+    call()
+    costs, floors = np.array([(seconds(call, repeats), seconds(floor, repeats)) for _ in range(3)]).swapaxes(0, 1)
+    wall, cpu = np.median(costs / floors, axis=0)
+    cells = f"{np.median(costs[:, 1]):.3f} | {wall:.2f} | {cpu:.2f} | {peak_bytes(call) / 2**20:.0f}"
     print(f"| {name} | {len(x):,} × {x.shape[1]} | {cells} |", flush=True)
 
 
 def ratios():
     from tests.benchmarks.real_tables import named_tables
 
-    print("\n| call | n × d | seconds | × np.cov | extra memory, MB |\n|---|---|---|---|---|")
+    print("\n| call | n × d | CPU seconds | × np.cov | in CPU time | extra MB |\n|---|---|---|---|---|---|")
     x = gaussian_rows(10**4, 5)
     row("`mean`, beside np.cov at 100,000 × 20", x, partial(fast.mean, x, **BUDGET), 41, gaussian_rows(10**5, 20))
     x = dict(named_tables())["flights"]
     row("`mean` on flights", x, partial(fast.mean, x, **BUDGET), 11)
     for n, d in SHAPES:
         x = gaussian_rows(n, d)
-        row("`mean`", x, partial(fast.mean, x, **BUDGET), 11 if x.size < 10**7 else 3)
-    row("`privmean`", x, partial(fast.privmean, x, **BUDGET), 3)
+        row("`mean`", x, partial(fast.mean, x, **BUDGET), 11 if x.size < 10**7 else 1)
+    row("`privmean`", x, partial(fast.privmean, x, **BUDGET), 1)
     x = gaussian_rows(10**6, 20)
     row("`ladder_mean`", x, partial(fast.ladder_mean, x, **BUDGET))
     if peers.HAS_OPENDP:
         row("OpenDP, given bounds", x, partial(peers.opendp_mean, x, 1.0, 1e-6, x.min(axis=0), x.max(axis=0)), 1)
-    if peers.HAS_PYDP:
-        row("PyDP, no bounds", x[: 10**5], partial(peers.pydp_mean, x[: 10**5], 1.0), 1)
     x = gaussian_rows(400_000, 5)
     parameters = reference_parameters(tight.plan(*x.shape, Privacy(**BUDGET)))
     noise = sample_noise(parameters, 5, np.random.default_rng(0))
