@@ -31,8 +31,8 @@ def weighted_ledger(
     d, groups, width = len(reading.lows), max(reading.groups, 1), units.d - 2 * (parts is not None)
     if centres is not None:
         # Plain copies, since a subclass of the steering's would be handed rows.
-        copies = (np.array(values, np.float64).reshape(groups, k) for values, k in ((centres, d), (scales, width)))
-        change = partial(centred, *copies)
+        centres, scales = (np.asarray(values, np.float64).copy() for values in (centres, scales))
+        change = partial(centred, centres.reshape(groups, d), scales.reshape(groups, width))
         units, parts = MappedTable(units, change, units.d), parts and MappedTable(parts, change, parts.d)
     unbounded = replace(reading, lows=np.full(width, -math.inf), highs=np.full(width, math.inf))
     return Ledger(account, units, unbounded, replace=replaces, n=n, parts=parts)
