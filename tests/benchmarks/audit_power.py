@@ -1,6 +1,6 @@
 """How much the black-box auditor can show: its bound on Laplace, its false alarms, and the standard broken mechanisms.
 
-Run it as `python -m tests.benchmarks.audit_power`. It takes about two CPU minutes.
+Run it as `python -m tests.benchmarks.audit_power`. It takes about four CPU minutes.
 """
 
 import argparse

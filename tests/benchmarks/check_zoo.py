@@ -1,6 +1,6 @@
 """What `audits.check` catches in the zoo with no hints, and how often it accuses a mechanism that is exactly sound.
 
-Run `python -m tests.benchmarks.check_zoo` for the zoo, which takes about ten CPU minutes, and add
+Run `python -m tests.benchmarks.check_zoo` for the zoo, which takes about a quarter of a CPU hour, and add
 `--false-alarms 100` for the second. Seconds are CPU seconds, so a busy machine does not change the result.
 """
 
