@@ -68,12 +68,13 @@ def _plan(survey: Survey, upright: Spread, rows: float) -> tuple[Ints, float]:
     if len(order) < 2:
         return order, 0.0
     # The shape gets what the columns can spare before their error exceeds the sampling error.
-    errors = np.linalg.norm(upright.widths(survey), axis=-1) * (1 + _TAIL_ERROR * upright.decays.max(axis=-1))
-    spare = 1 - np.median(np.mean((survey.last_noise * errors / bulk.deviations)[:, order] ** 2, axis=1) / sizes)
+    inflation = 1 + _TAIL_ERROR * upright.decays.max(axis=-1)
+    errors = survey.last_noise * np.linalg.norm(upright.widths(survey), axis=-1) * inflation / bulk.deviations
+    spare = 1 - np.median(np.mean(errors[:, order] ** 2, axis=1) / sizes)
     # Where the bulk of all columns can be measured well they all join in, to show exact relations.
-    if moment_error(len(order), TIGHT_RADIUS, rows * survey.mu) < 1.5 * WANTED_ERROR:
-        # That earns a share of its own, unless the tails decay so slowly, near 1/4, that a variance hardly exists.
-        is_earned = not survey.has_groups and upright.decays.max(axis=-1).mean() < 1 / 5
+    if (error := moment_error(len(order), TIGHT_RADIUS, rows * survey.mu)) < 1.5 * WANTED_ERROR:
+        # That earns a share of its own, unless heavy tails would spoil the measurement.
+        is_earned = not survey.has_groups and error * inflation.mean() < 3 * WANTED_ERROR
         return order, float(np.clip(spare, MOST_SHARE / 2 if is_earned else 0, MOST_SHARE))
     # Otherwise only those do whose covariance can be measured with its tails.
     lengths = np.arange(1, len(order) + 1)

@@ -45,12 +45,12 @@ def whiten(survey: Survey, axes: Axes, rows: float, allowed: float) -> Axes | No
             break
         shift, raw, noise = _moments(survey, axes, radius * math.sqrt(trace), share, rows)
         # A column that does not keep most of its variance has it in rows that are being cut off.
-        if not step and wide > radius and raw.diagonal().min() < MOST * raw.diagonal().mean():
+        if not step and wide > radius and raw.diagonal().min() + 2 * noise < MOST * raw.diagonal().mean():
             radius = wide
             continue
         covariance, error = shrunk(raw, noise)
         values, directions = np.linalg.eigh(covariance)
-        if axes is start and values[0] > THIN * values.mean():
+        if not step and values[0] > THIN * values.mean():
             return None
         floor = max(THIN * math.sqrt(d) * error, _THINNEST * values[-1])
         kept = np.maximum((values + np.sqrt(values**2 + 4 * floor**2)) / 2, floor)

@@ -71,13 +71,13 @@ class Survey:
         return math.sqrt((2 if self.ledger.replace else 1) * self.cap / self.unspent) / self.ledger.mu
 
     def thin(self, usable: float) -> None:
-        """Go on with a sample, where one of at most half the rows holds enough of so many usable ones."""
+        """Go on with a sample, where one of less than most rows holds enough of so many usable ones."""
         needed = _AMPLE_SIGNAL * self.d / (self.ledger.mu * usable)
         cells = self.d * self.rows
         # The sample is held in memory, so it is limited to half a gigabyte.
         rate = min(max(needed, QUICK_SIZE / cells), 2**29 / (8 * cells))
         # A sample that memory keeps far too small would hide the rows altogether.
-        self.rate = self.ledger.draw_sample(rate if rate <= 0.5 and needed < 2 * self.d * rate else 1.0)
+        self.rate = self.ledger.draw_sample(rate if rate < MOST and needed < 2 * self.d * rate else 1.0)
 
     def dropped(self, usable: float, noise: float) -> float:
         """The part of the units that are not usable, or 0 unless that is clearly more than a few."""
