@@ -31,8 +31,8 @@ def last_sum(survey: Survey, spread: Spread, upright: Bulk, lost_weight: float) 
 
     octaves = np.arange(float(scores.shape[-1])) + np.where(is_flat | is_aside, 1.0, 0.0)[:, None, None]
     seen = Seen.among(scores, counts.sizes, octaves)
-    # No row is taken to have been set aside unless some show.
-    seen.own[(seen.last == 0) & is_aside[:, None]] = 0
+    # The rows that were set aside count in a column only where they show, be it in band 0.
+    seen.own[(seen.last == 0) & (np.abs(scores[..., 0]) < significant(widths.size)) & is_aside[:, None]] = 0
     added, beyond = _faint_tails(survey, spread, widths, answer, seen)
     sums = seen.sums + added
     looks_flat = is_flat[:, None] & (seen.last == 0)
