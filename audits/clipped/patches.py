@@ -65,7 +65,7 @@ def _with_the_exact_scale(open_ledger: Callable[..., Any], account: Account, tab
 
 def _entry_by_entry(_: Callable[..., None], sizes: Any, cells: Any, grids: Any, levels: Any, *room: Any) -> None:
     """The level at which each size alone, and not the row, is no longer than the grid."""
-    levels[:] = grids
+    levels[: len(grids)] = grids
 
 
 def _with_weights(change: Callable[[Any, BandSums], Any]) -> Bug:

@@ -68,17 +68,20 @@ def _steps(stream: Stream, size: int) -> Ints:
 
 def _is_below_curve(stream: Stream, step: int, position: int, height: int) -> bool:
     """Given the first word of the position and of the height. While they cannot tell, each gets one more."""
-    bits = _WORD_BITS
+    drawn = _WORD_BITS
+    # Fewer digits are quicker to judge by, and nearly always enough.
+    bits = 2 * _TABLE_BITS
     while True:
-        floor, ceiling = _curve_bounds((step << bits) + position, bits)
-        spare_bits = _precision(bits) - bits
-        if (height + 1) << spare_bits <= floor:
+        floor, ceiling = _curve_bounds((step << bits) + (position >> drawn - bits), bits)
+        if (height + 1) << _precision(bits) <= floor << drawn:
             return True
-        if height << spare_bits >= ceiling:
+        if height << _precision(bits) >= ceiling << drawn:
             return False
-        more_position, more_height = stream.words(2).tolist()
-        position, height = (position << _WORD_BITS) + more_position, (height << _WORD_BITS) + more_height
-        bits += _WORD_BITS
+        if bits == drawn:
+            more_position, more_height = stream.words(2).tolist()
+            position, height = (position << _WORD_BITS) + more_position, (height << _WORD_BITS) + more_height
+            drawn += _WORD_BITS
+        bits = drawn
 
 
 @cache

@@ -10,8 +10,11 @@ import numpy as np
 
 from privmean.fast.errors import InputError
 from privmean.fast.numerics.arrays import Floats
-from privmean.fast.tables.table import Declared, Pick, Result, Table, block_rows, run_task
+from privmean.fast.tables.table import Declared, Pick, Result, Table, block_rows, fold_in_order, run_task
 from privmean.fast.tables.threads import run_and_fold
+
+# An exact task reads so many in about the time that it can take to start and stop threads.
+_FEW_CELLS = 2**22
 
 
 class Once(Generic[Result]):
@@ -39,6 +42,7 @@ class LocalTable(Table):
     columns: tuple[str, ...] | None = None
     rows_per_block: int | None = None
     declared: Declared | None = None
+    is_threaded: bool = True
 
     def map_reduce(self, task: Callable[[Floats, int], Result], combine: Callable[[Result, Result], Result]) -> Result:
         step = self.rows_per_block or block_rows(self.d)
@@ -46,8 +50,14 @@ class LocalTable(Table):
         def run(start: int) -> Result:
             return run_task(task, self.read(start, min(start + step, self.n)), start)
 
+        starts = range(0, self.n or 1, step)
         with np.errstate(all="ignore"):
-            return run_and_fold((partial(run, start) for start in range(0, self.n or 1, step)), combine)
+            if self.is_threaded:
+                return run_and_fold((partial(run, start) for start in starts), combine)
+            return fold_in_order(map(run, starts), combine)
+
+    def in_any_blocks(self) -> "LocalTable":
+        return replace(self, is_threaded=self.n * self.d > _FEW_CELLS or self.rows_per_block is not None)
 
     def head(self, rows: int) -> "LocalTable":
         return replace(self, n=min(rows, self.n))

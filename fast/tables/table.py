@@ -115,15 +115,13 @@ class Table(ABC):
         from privmean.fast.tables.local import described, held_table
 
         pieces = self.map_reduce(partial(picked_rows, pick), operator.add)[::-1]
-        # Such a table is small and read often, and smaller blocks let it use several cores.
-        step = self.rows_per_block or block_rows(self.d) // 4
-        table = held_table((pieces.pop() for _ in range(len(pieces))), self.d, step)
-        return described(table, self.declared, columns=self.columns, rows_per_block=step)
+        table = held_table((pieces.pop() for _ in range(len(pieces))), self.d, self.rows_per_block)
+        return described(table, self.declared, columns=self.columns, rows_per_block=self.rows_per_block)
 
 
 def picked_rows(pick: Pick, block: Floats, first_row: int) -> list[Floats]:
-    # A copy, since a view would keep the whole block alive.
-    return [np.array(pick(block, first_row), np.float64, order="C")]
+    # A view is copied, since it would keep the whole block alive.
+    return [np.require(pick(block, first_row), np.float64, ["C_CONTIGUOUS", "OWNDATA"])]
 
 
 def run_task(task: Callable[[Floats, int], Result], rows: Floats, first_row: int) -> Result:

@@ -89,6 +89,9 @@ def _query_cases() -> Iterator[Case]:
     yield _band_case(2, True, 0, 1, [1, 2], [1.0, 1.0, 0.0, math.nan, math.inf, -math.inf, 1e-300])
     yield _band_case(2, True, 4, 0, [1, 2], [0.7, 1.0], cell=G // 7, cap=2, is_signed=True)
     yield _band_case(1, False, 3, 1, [1], [1.0, 3.0], bands=12)
+    edges = _band_case(4, True, 0, 0, [1], [1.0], cell=G // 5)
+    # In the first, a size equals the level of a row that is too long. Infinite cells are not counted.
+    yield edges | {"units": [[[*cells, 0, 1]] for cells in ([1.0, 3.0, -9.0, 2.0], [math.inf, 1.0, -math.inf, 5.0])]}
 
 
 def _image(cells: list[float], case: Case) -> list[float]:

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from privmean.fast.clipped.ledger import images, kernels, queries
+from privmean.fast.clipped.ledger import rows as row_reading
 from privmean.fast.clipped.ledger.account import WHOLE, Account, Entry
 from privmean.fast.clipped.ledger.keys import discover
 from privmean.fast.clipped.ledger.plan import Grant
@@ -156,14 +157,21 @@ FAULTS = [
     ("clip_to_grid", "norms[j] if norms[j] > 1 else 1.0", "norms[j] if norms[j] > 1.1 else 1.0"),
     ("clip_to_grid", "np.rint(images[t, a, j] * norms[j])", "np.floor(images[t, a, j] * norms[j] + 0.5)"),
     ("fill_sizes", "np.rint(size", "np.floor(size"),
-    ("find_levels", "= grids[t, j] * grids[t, j]", "= 2 * grids[t, j] * grids[t, j]"),
-    ("find_levels", "np.floor(np.sqrt(", "np.ceil(np.sqrt("),
-    ("add_weights", "3 * step", "3 * step + 1"),
-    ("add_weights", "size >= 2 * level", "size > 2 * level"),
+    ("fill_grids", "np.floor(np.sqrt(", "np.ceil(np.sqrt("),
+    ("fill_grids", " * usable[t, j]", ""),
+    ("find_levels", "levels[t, j] = grids[t, j] * grids[t, j]", "levels[t, j] = 2 * grids[t, j] * grids[t, j]"),
+    ("find_levels", "np.floor(np.sqrt(np.floor(left", "np.ceil(np.sqrt(np.floor(left"),
+    ("add_inner", "size <= levels[t, j]", "size < levels[t, j]"),
+    ("add_outer", "size <= level:", "size < level:"),
+    ("add_outer", "3 * step", "3 * step + 1"),
+    ("add_outer", "size >= 2 * level", "size > 2 * level"),
+    ("add_counts", "np.uint64(is_apart[i])", "0"),
+    ("add_counts", " < np.inf", " <= np.inf"),
+    ("read_rows", "block[i, d + 1]", "1"),
     ("fill_cells", "finite >= least", "finite >= 1"),
     ("fill_cells", "+ k)]) < np.inf", "+ k)]) <= np.inf"),
     ("to_offsets", "(abs(offset) > 1) & (k < mixed)", "abs(offset) > 1"),
-    ("image_batches", "images[t, :mixed, j] = 0.0", "pass"),
+    ("set_aside", "(0.0, offset) if", "(offset, offset) if"),
     ("multiply", "np.uint64(a + r), k]", "np.uint64(a), k]"),
     ("multiply", "images[t, k, j], total)", "images[t, k, j], 0.0)"),
 ]
@@ -177,14 +185,12 @@ def kernels_in(module):
 def interpret(monkeypatch, name="", right="", wrong=""):
     """The kernels as plain Python, which spares compiling each fault. The vectors' frames make every product exact."""
     monkeypatch.setattr(images, "fma", lambda a, b, c: a * b + c)
-    for module in (images, kernels):
-        for each in kernels_in(module) | ({name} & vars(module).keys()):
-            function = vars(module)[each]
-            source = inspect.getsource(getattr(function, "py_func", function)).removeprefix("@lean_kernel\n")
+    for module in (images, kernels, row_reading):
+        for each in kernels_in(module):
+            source = inspect.getsource(vars(module)[each].py_func).removeprefix("@lean_kernel\n")
             assert each != name or right in source, f"{name} has changed: plant this fault in its new text"
             exec(source.replace(right, wrong) if each == name else source, vars(module), made := {})
             monkeypatch.setattr(module, each, made[each])
-    monkeypatch.setattr(queries, "image_batches", images.image_batches)
 
 
 def agrees_with_the_model():
@@ -192,7 +198,7 @@ def agrees_with_the_model():
 
 
 def test_every_kernel_has_a_planted_fault():
-    assert {name for name, _, _ in FAULTS} >= kernels_in(images) | kernels_in(kernels)
+    assert {name for name, _, _ in FAULTS} >= kernels_in(images) | kernels_in(kernels) | kernels_in(row_reading)
 
 
 def test_the_interpreted_kernels_agree_without_a_fault(monkeypatch):

@@ -20,7 +20,7 @@ TILE = 224
 BAND = 4
 MAGNITUDE, INFINITY = 2**63 - 1, 2047 << 52
 LARGEST_OFFSET, LARGEST_FACTOR = 2.0**100, 2.0**900
-_BATCH_CELLS = 10**5
+_BATCH_CELLS = 70_000
 
 
 def scratch(*shape: int) -> Floats:
@@ -42,8 +42,13 @@ def padded_lower(matrix: Floats) -> Floats:
     The factors are limited so that no image holds a NaN, whose sign could depend on the row's place in a tile.
     """
     lower = np.eye(len(matrix) + -len(matrix) % BAND)
-    lower[: len(matrix), : len(matrix)] = np.tril(np.nan_to_num(matrix).clip(-LARGEST_FACTOR, LARGEST_FACTOR))
+    is_used = np.tri(len(matrix), dtype=np.bool_) & ~np.isnan(matrix)
+    lower[: len(matrix), : len(matrix)] = np.where(is_used, matrix.clip(-LARGEST_FACTOR, LARGEST_FACTOR), 0.0)
     return lower
+
+
+def tiles_in_batch(columns: int) -> int:
+    return math.ceil(_BATCH_CELLS / (TILE * columns))
 
 
 def cell_batches(rows: Rows, columns: Ints, spare: int = 0) -> Iterator[tuple[slice, Floats, Bools]]:
@@ -52,31 +57,24 @@ def cell_batches(rows: Rows, columns: Ints, spare: int = 0) -> Iterator[tuple[sl
     Each row has room for `spare` more entries, and each batch overwrites the last.
     """
     n, d = rows.values.shape
-    tiles = math.ceil(n / TILE)
-    batches = max(n * len(columns) // _BATCH_CELLS, 1)
-    step = max(math.ceil(tiles / batches), 1)
+    tiles, step = math.ceil(n / TILE), tiles_in_batch(len(columns))
     cells, usable = scratch(step, len(columns) + spare), np.empty((step, TILE), np.bool_)
     for first in range(0, tiles, step):
-        values = rows.values[first * TILE : (first + step) * TILE]
-        fill_cells(values.ravel(), d, 1 if rows.keep else d, columns, cells[: tiles - first], usable)
-        yield slice(first, first + step), cells[: tiles - first], usable[: tiles - first]
+        cells, usable = cells[: tiles - first], usable[: tiles - first]
+        fill_cells(rows.values[first * TILE :].ravel(), d, 1 if rows.keep else d, columns, cells, usable)
+        yield slice(first, first + step), cells, usable
 
 
 def image_batches(rows: Rows, frame: FrameArrays) -> Iterator[tuple[slice, Floats, Bools, Ints]]:
     """The same with images for cells, and then how many entries each tile uses. The others count as 0."""
     columns, centres, roots, lower, mixed = frame
-    d, groups, totals = len(columns), tiled(rows.groups), scratch(BAND).ravel()
+    d, groups, line, totals = len(columns), tiled(rows.groups), scratch(), scratch(BAND).ravel()
     for tiles, images, usable in cell_batches(rows, columns, mixed + BAND):
         is_far, entries = np.zeros(usable.shape, np.bool_), np.full(len(images), d)
-        to_offsets(groups[tiles], centres, roots, mixed, images, is_far)
+        to_offsets(groups[tiles], centres, roots, mixed, images, is_far, line)
         if mixed:
             images[:, d : len(lower)] = 0.0
-            if is_far.any():
-                t, j = np.divmod(np.flatnonzero(is_far), TILE)
-                entries[t] = d + mixed
-                images[entries > d, d : d + mixed] = 0.0
-                images[t, d : d + mixed, j] = images[t, :mixed, j]
-                images[t, :mixed, j] = 0.0
+            set_aside(is_far, mixed, images, entries)
             multiply(lower, images, totals)
         yield tiles, images, usable, entries
 
@@ -103,20 +101,39 @@ def fill_cells(values: Floats, d: int, least: int, columns: Ints, cells: Floats,
 
 
 @lean_kernel
-def to_offsets(groups: Ints, centres: Floats, roots: Floats, mixed: int, cells: Floats, is_far: Bools) -> None:
+def to_offsets(
+    groups: Ints, centres: Floats, roots: Floats, mixed: int, cells: Floats, is_far: Bools, line: Floats
+) -> None:
     """Turn the cells into offsets, and mark the rows to be set aside."""
     has_groups = len(centres) > 1
     for t in range(len(cells)):
         for k in range(len(roots)):
             gain, centre = roots[k], centres[0, k]
+            for j in range(TILE if has_groups else 0):
+                line[j] = centres[np.uint64(groups[t, j]), k]
             for j in range(TILE):
                 # Halves cannot overflow when they are subtracted.
-                half = 0.5 * cells[t, k, j] - (centres[np.uint64(groups[t, j]), k] if has_groups else centre)
+                half = 0.5 * cells[t, k, j] - (line[j] if has_groups else centre)
                 offset = half * gain * gain
                 offset = offset if offset < LARGEST_OFFSET else LARGEST_OFFSET
                 offset = offset if offset > -LARGEST_OFFSET else -LARGEST_OFFSET
                 cells[t, k, j] = offset = offset if abs(half) < np.inf else 0.0
                 is_far[t, j] |= (abs(offset) > 1) & (k < mixed)
+
+
+@lean_kernel
+def set_aside(is_far: Bools, mixed: int, images: Floats, entries: Ints) -> None:
+    """A tile that has a far row gets `mixed` more entries, to which that row's leading ones move."""
+    for t in range(len(images)):
+        far = 0
+        for j in range(TILE):
+            far += is_far[t, j]
+        for k in range(mixed if far else 0):
+            end = entries[t]
+            for j in range(TILE):
+                offset = images[t, k, j]
+                images[t, k, j], images[t, np.uint64(end), j] = (0.0, offset) if is_far[t, j] else (offset, 0.0)
+            entries[t] = end + 1
 
 
 @lean_kernel

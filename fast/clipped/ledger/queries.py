@@ -18,13 +18,14 @@ from privmean.fast.clipped.ledger.images import (
     padded_lower,
     scratch,
     tiled,
+    tiles_in_batch,
 )
 from privmean.fast.clipped.ledger.rows import Rows
-from privmean.fast.numerics.arrays import Floats, Ints
+from privmean.fast.numerics.arrays import Bools, Floats, Ints
 
 MOMENT_GRID = 2**13
 MOMENT_LAST = MOMENT_GRID // 4
-SUM_GRID = 2**26
+SUM_GRID = kernels.SUM_GRID
 PART_CELLS = 22
 MOST_BANDS = 128
 
@@ -119,7 +120,7 @@ class CellCounts(Query):
         windows = np.column_stack([[(w.shift, w.first, w.steps) for w in self.windows], middles])
         counts = np.zeros(ends[-1], np.int64)
         for _, cells, usable in cell_batches(rows, np.array([window.column for window in self.windows])):
-            kernels.count_cells(cells.view(np.int64), usable, windows, counts, np.empty(TILE, np.int64))
+            kernels.count_cells(cells.view(np.int64), usable, windows, counts)
         # A window's last place has counted what its histogram has not.
         counts[ends - 1] = 0
         counts[ends - 1] = np.add.reduceat(counts, np.append(0, ends[:-1]))
@@ -222,34 +223,34 @@ class BandSums(Query):
         return 2 * SUM_GRID**2 + len(self.frame.columns) * self.cell**2
 
     def total(self, rows: Rows) -> Ints:
-        lines, groups = len(self.gains), tiled(rows.groups)
-        grids = tiled(np.floor(np.sqrt(np.floor(SUM_GRID**2 / np.maximum(rows.parts, self.cap)))))
-        sums, has_left = np.zeros((*self.gains.shape, self.bands), np.int64), np.zeros(grids.shape, np.bool_)
-        # With finite gains an entry of 0 adds nothing, so the kernels may skip it.
-        gains, powers = np.nan_to_num(self.gains), np.array(self.powers, np.int64)
-        left, above, outer = scratch(), scratch(), np.empty(TILE, np.int64)
-        for tiles, images, usable, entries in image_batches(rows, self.frame.arrays):
-            # On the grid 0 a row weighs nothing.
-            grids[tiles] *= usable
-            sizes, levels = scratch(len(images), len(powers) * entries.max()), scratch(len(images))
-            kernels.fill_sizes(images, entries, groups[tiles], grids[tiles], powers, gains, sizes)
-            kernels.find_levels(sizes, len(powers) * entries, grids[tiles], levels, left, above)
-            kernels.add_weights(images, entries, groups[tiles], sizes, levels, sums, has_left[tiles], outer)
+        columns = self.frame.columns if self.cell else self.frame.columns[:0]
+        counts = np.zeros((len(self.gains), 2 + len(columns)), np.int64)
+        sums, grids, has_left = self._weights(rows)
         if self.is_signed and self.powers[0] == 1:
             sums[:, 0, :, 0, 0] -= sums[:, 0, :, 1, 0]
             sums[:, 0, :, 1, 0] = 0
-        is_apart, counted = has_left & self.is_signed, np.floor(grids * (self.count / SUM_GRID))
-        counts = [_by_group(counted * has, groups, lines) for has in (~is_apart, is_apart)]
-        if self.cell:
-            counted, is_finite = np.floor(grids * (self.cell / SUM_GRID)), np.isfinite(rows.values)
-            counts += [_by_group(counted * tiled(is_finite[:, k]), groups, lines) for k in self.frame.columns]
-        return np.column_stack([sums.reshape(lines, -1), *counts])
+        is_apart, weights = has_left & self.is_signed, (self.count / SUM_GRID, self.cell / SUM_GRID)
+        kernels.add_counts(rows.values, columns, rows.groups, grids, is_apart, *weights, counts)
+        return np.hstack([sums.reshape(len(counts), -1), counts])
 
-
-def _by_group(weights: Floats, groups: Ints, lines: int) -> Ints:
-    """Each group's sum. The weights are whole numbers, and their sum is under 2**53, so it is exact."""
-    sums = np.bincount(groups.ravel(), weights.ravel(), lines) if lines > 1 else [weights.sum()]
-    return np.array(sums, np.int64)
+    def _weights(self, rows: Rows) -> tuple[Ints, Floats, Bools]:
+        """Their sums; and for each row its grid, and whether a cell wholly left band 0."""
+        groups, parts = tiled(rows.groups), tiled(rows.parts)
+        grids, has_left = scratch(len(groups)), np.zeros(groups.shape, np.bool_)
+        # Nearly all weight is in band 0, which stays in the cache if it is kept apart.
+        inner, sums = np.zeros(self.gains.shape, np.int64), np.zeros((*self.gains.shape, self.bands), np.int64)
+        # With finite gains an entry of 0 adds nothing, so the kernels may skip it.
+        gains, powers = np.nan_to_num(self.gains), np.array(self.powers, np.int64)
+        step = tiles_in_batch(len(self.frame.columns))
+        sizes, levels, spare = scratch(step, len(powers) * self.frame.entries), scratch(step), scratch()
+        for tiles, images, usable, entries in image_batches(rows, self.frame.arrays):
+            kernels.fill_grids(parts[tiles], self.cap, usable, grids[tiles])
+            kernels.fill_sizes(images, entries, groups[tiles], grids[tiles], powers, gains, sizes)
+            kernels.find_levels(sizes, len(powers) * entries, grids[tiles], levels, spare)
+            kernels.add_inner(images, entries, groups[tiles], sizes, levels, inner)
+            kernels.add_outer(images, entries, groups[tiles], sizes, levels, sums, has_left[tiles])
+        sums[..., 0] += inner
+        return sums, grids.ravel(), has_left.ravel()
 
 
 QUERIES = (RowCount, PartCounts, CellCounts, ClippedMoments, BandSums)

@@ -7,6 +7,7 @@ import numpy as np
 from privmean.fast.noise.stream import Stream
 from privmean.fast.numerics.arrays import Floats, Ints
 from privmean.fast.numerics.blocks import frozen
+from privmean.fast.numerics.jit import lean_kernel
 
 COIN = 2**32
 
@@ -39,16 +40,27 @@ class Reading:
     def rows(self, block: Floats) -> Rows:
         """With finite cells pulled in to their bounds. A row that is in no group loses its cells."""
         n, d = len(block), len(self.lows)
-        values, groups, parts = block[:, :d], np.zeros(n, np.int64), np.ones(n, np.int64)
-        if np.isfinite([self.lows, self.highs]).any():
-            values = np.where(np.isfinite(values), np.clip(values, self.lows, self.highs), np.nan)
-        if self.groups:
-            is_known = (block[:, d] >= 0) & (block[:, d] < self.groups)
-            values = values if is_known.all() else np.where(is_known[:, None], values, np.nan)
-            groups, parts = (
-                np.where(is_known, block[:, k], least).astype(np.int64) for k, least in ((d, 0), (d + 1, 1))
-            )
+        values, groups, parts = frozen(block), np.zeros(n, np.int64), np.ones(n, np.int64)
+        if self.groups or np.isfinite([self.lows, self.highs]).any():
+            values = np.empty((n, d))
+            read_rows(frozen(block), self.lows, self.highs, self.groups, values, groups, parts)
         return Rows(frozen(values), self.keep, groups, parts)
+
+
+@lean_kernel
+def read_rows(
+    block: Floats, lows: Floats, highs: Floats, count: int, values: Floats, groups: Ints, parts: Ints
+) -> None:
+    """`count` is the number of groups."""
+    d = len(lows)
+    for i in range(len(block)):
+        is_known = count == 0 or 0 <= block[i, d] < count
+        if count and is_known:
+            groups[i], parts[i] = block[i, d], block[i, d + 1]
+        for k in range(d):
+            cell = block[i, k]
+            pulled = lows[k] if cell < lows[k] else highs[k] if cell > highs[k] else cell
+            values[i, k] = pulled if is_known & (abs(cell) < np.inf) else np.nan
 
 
 def sampled(key: bytes, threshold: int, block: Floats, first_row: int) -> Floats:

@@ -30,20 +30,21 @@ class Bands:
     cells: Floats
     """How many units have each column."""
     cell_noise: float
+    grid: int
 
 
 def ask_bands(
-    survey: Survey, axes: Axes, widths: dict[int, Floats], bands: int, share: float, everywhere: bool = True
+    survey: Survey, axes: Axes, widths: dict[int, Floats], share: float, bands: int = 0, everywhere: bool = True
 ) -> Bands:
-    """`widths` has, for each power, where band 0 ends by group, axis and side. With 3 bands, no row may leave it."""
-    ledger, w = survey.ledger, len(axes.columns)
+    """`widths` has, for each power, where band 0 ends by group, axis and side. With no `bands`, no row leaves it."""
+    ledger, w, is_open = survey.ledger, len(axes.columns), bands > 0
     gains = np.stack([width ** -float(power) for power, width in widths.items()], axis=1)
     # Each band of each group needs a draw of noise, so with very many groups there are fewer bands.
-    bands = min(bands, max(2 * QUICK_SIZE // gains.size, OCTAVES // 4))
+    bands = min(bands or 3, max(4 * QUICK_SIZE // gains.size, OCTAVES // 4))
     # A count matters little where the centre is known to be near the mean, and under replacement it is free.
-    count = COUNT_WEIGHT if survey.has_groups or bands == 3 else COUNT_WEIGHT / 2
+    count = COUNT_WEIGHT if survey.has_groups or not is_open else COUNT_WEIGHT / 2
     unit_weight = SUM_GRID if ledger.replace else int(SUM_GRID * count)
-    cell_weight = int(SUM_GRID * count * math.sqrt((2 if ledger.replace else 1) / w)) if ledger.reading.keep else 0
+    cell_weight = int(SUM_GRID * count * math.sqrt((2 if ledger.replace else 1) / w)) if survey.reading.keep else 0
     is_signed = not ledger.replace
     query = BandSums(axes.frame(), tuple(widths), gains, bands, unit_weight, cell_weight, survey.cap, is_signed)
     answer = survey.ask(query, share, everywhere)
@@ -52,7 +53,7 @@ def ask_bands(
     per_unit, per_cell = grid * unit_weight // SUM_GRID, grid * cell_weight // SUM_GRID
     weights, counts, cells = np.split(answer.values, gains[0].size * bands + np.array([0, 2]), axis=1)
     inside, outside, count_noise = counts[:, 0] / per_unit, counts[:, 1] / per_unit, answer.sigma / per_unit
-    is_split = is_signed and bands > 3
+    is_split = is_signed and is_open
     outside = outside if is_split else np.zeros(len(inside))
     if cell_weight:
         cells, cell_noise = cells / per_cell, answer.sigma / per_cell
@@ -61,7 +62,7 @@ def ask_bands(
     scores = weights.reshape(*gains.shape, bands) / answer.sigma
     if is_signed and 1 in widths:
         scores[:, 0, :, 1, 0] = 0
-    return Bands(scores, answer.sigma / grid, inside, outside, count_noise, cells, cell_noise)
+    return Bands(scores, answer.sigma / grid, inside, outside, count_noise, cells, cell_noise, grid)
 
 
 @dataclass(frozen=True)
@@ -121,5 +122,5 @@ def last_band(scores: Floats, octaves: Floats, chance: float = HARDLY_EVER) -> I
 def at(values: Floats, bands: Ints) -> Floats:
     """The value in one band of each series, or 0 where there is no such band."""
     is_there = (bands >= 0) & (bands < values.shape[-1])
-    picked = np.take_along_axis(values, np.where(is_there, bands, 0)[..., None], axis=-1)
-    return np.where(is_there, picked[..., 0], 0.0)
+    starts = np.arange(0, values.size, values.shape[-1]).reshape(bands.shape)
+    return np.where(is_there, values.take(starts + bands, mode="clip"), 0.0)

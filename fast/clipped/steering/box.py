@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from privmean.fast.clipped.ledger.queries import SUM_GRID
 from privmean.fast.clipped.steering.axes import Axes
 from privmean.fast.clipped.steering.bands import ask_bands
 from privmean.fast.clipped.steering.outcome import Outcome
@@ -28,20 +27,20 @@ class Box:
     axes: Axes
     """On which the bounds are ±1."""
     width: float
-    is_whole: bool
-    """Whether it has every column."""
+    part: float
+    """Of the columns that it has."""
 
     @classmethod
     def of(cls, survey: Survey, most_parts: int) -> "Box | None":
         """Every person weighs the same in it, however many groups they are in."""
-        lows, highs = survey.ledger.reading.lows, survey.ledger.reading.highs
+        lows, highs = survey.reading.lows, survey.reading.highs
         middles, halves = middles_and_halves(lows, highs)
         columns = np.flatnonzero(np.isfinite(halves))
         if not len(columns):
             return None
         axes = Axes(columns, np.tile(middles[columns], (survey.groups, 1)), halves[columns])
         width = _SLACK * math.sqrt(max(int((lows < highs)[columns].sum()), 1))
-        return cls(replace(survey, cap=most_parts), axes, width, len(columns) == survey.d)
+        return cls(replace(survey, cap=most_parts), axes, width, len(columns) / survey.d)
 
     def beats(self, survey: Survey, spread: Spread) -> bool:
         """Whether it is the better use of all that is left. It has the advantage that it cannot be biased."""
@@ -54,13 +53,12 @@ class Box:
         """Spend this share of what is left."""
         survey, columns = self.survey, self.axes.columns
         widths = np.full((survey.groups, len(columns), 2), self.width)
-        answer = ask_bands(survey, self.axes, {1: widths}, 3, share)
+        answer = ask_bands(survey, self.axes, {1: widths}, share)
         sums, counts = np.full((2, survey.groups, survey.d), np.nan)
         noise = answer.noise * self.width
         sums[:, columns], counts[:, columns] = answer.scores[:, 0, :, :, 0] @ [1, -1] * noise, answer.cells
         sides = 2 if survey.ledger.replace else 1
-        step = self.width / math.isqrt(SUM_GRID**2 // survey.cap)
-        return BoxSums(sums, counts, noise * math.sqrt(sides), answer.cell_noise, step)
+        return BoxSums(sums, counts, noise * math.sqrt(sides), answer.cell_noise, self.width / answer.grid)
 
     def improve(self, outcome: Outcome, box: BoxSums, spread: Spread | None) -> None:
         """Take the box's mean where it is the surer one, or where it shows that rows hid from the other."""

@@ -1,8 +1,7 @@
-"""Reading one column's noisy histogram over the floats: where its bulk lies, and where to look more closely."""
+"""Reading noisy histograms over the floats: where each column's bulk lies, and where to look more closely."""
 
-import math
-from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,70 +16,71 @@ from privmean.fast.numerics.arrays import Bools, Floats, Ints
 _PATTERNS = np.kron([[1, 0], [0, 1], [1, 1]], [[1, 0], [0, 1], [1, 1]]).astype(np.float64)
 
 
-@dataclass(frozen=True)
-class Place:
-    """A deviation of 0 means that the column looks constant. `closer` is a range of magnitudes' ranks to magnify."""
-
+class Place(NamedTuple):
+    is_found: bool
     centre: float
     deviation: float
-    closer: tuple[int, int] | None = None
+    """It is 0 where the column looks constant."""
+    is_blurred: bool
+    ranks: tuple[int, int]
+    """Of the least and greatest magnitudes that hold rows."""
 
 
 def is_beyond(window: Window, scores: Floats) -> bool:
     """Whether rows lie outside the window's steps."""
-    middle = window.half
-    return bool(max(scores[0], scores[middle - 1], scores[middle + 1], scores[-1]) > significant(len(scores)))
+    return bool(max(scores[0], scores[window.half - 1], scores[window.half + 1], scores[-1]) > significant(len(scores)))
 
 
-def place_of(window: Window, scores: Floats, total: float) -> Place | None:
-    """From the cells that stand out from the noise, or None if none does. `total` is the score of all the rows."""
-    middle = window.half
-    zero = float(scores[middle]) if window.shift == OCTAVE_SHIFT else 0.0
-    # By side, then whether the cell is past its step's first float, then step.
-    cells = np.array([scores[middle + 2 : -1], scores[middle - 2 : 0 : -1]]).reshape(2, -1, 2).transpose(0, 2, 1)
-    is_held = _in_best_run(cells, total if zero < total / 2 else np.inf) & (cells > CLEAR / 2) | (cells > CERTAIN)
-    if not is_held.any():
-        return Place(0.0, 0.0) if zero > max(total / 2, CLEAR) else None
-    sides, kinds, steps = is_held.nonzero()
-    masses = cells[is_held]
-    is_near = (sides == sides[masses.argmax()]) & (np.abs(steps - steps[masses.argmax()]) <= 1)
-    is_alone = zero < CERTAIN and bool(np.all(is_near | (masses < CERTAIN)))
-    is_concentrated = is_alone and masses[is_near].sum() > MOST * total
-    if is_concentrated:
-        is_near &= masses >= min(masses.max(), CLEAR)
-        sides, kinds, steps, masses, zero = sides[is_near], kinds[is_near], steps[is_near], masses[is_near], 0.0
+def places_of(windows: list[Window], scores: list[Floats], totals: Floats) -> list[Place]:
+    """From the cells that stand out from the noise. `totals` are the scores of all the rows."""
+    # By window, side, whether the cell is past its step's first float, and step.
+    cells, zeros = np.zeros((len(windows), 2, 2, max(w.steps for w in windows))), np.zeros(len(windows))
+    for k, (w, line) in enumerate(zip(windows, scores, strict=True)):
+        cells[k, ..., : w.steps] = np.array([line[w.half + 2 : -1], line[w.half - 2 : 0 : -1]]).reshape(2, -1, 2).mT
+        zeros[k] = line[w.half] if w.shift == OCTAVE_SHIFT else 0.0
+    is_held = _in_best_runs(cells, np.where(zeros < totals / 2, totals, np.inf)) & (cells > CLEAR / 2)
+    masses = np.where(is_held | (cells > CERTAIN), cells, 0).reshape(len(cells), -1)
+    is_found = (totals > CERTAIN) & (masses.any(axis=1) | (zeros > totals / 2))
+
+    (sides, kinds, steps), top = np.indices(cells.shape[1:]).reshape(3, -1), masses.argmax(axis=1, keepdims=True)
+    is_near = (sides == sides[top]) & (np.abs(steps - steps[top]) <= 1)
+    is_alone = (zeros < CERTAIN) & np.all(is_near | (masses < CERTAIN), axis=1)
+    is_concentrated = is_alone & (np.vecdot(masses, is_near) > MOST * totals)
+    is_near &= masses >= np.minimum(masses.max(axis=1, keepdims=True), CLEAR)
+    masses[is_concentrated[:, None] & ~is_near] = zeros[is_concentrated | (zeros <= CLEAR)] = 0
+
+    firsts, shifts = np.array([(w.first, w.shift) for w in windows]).T[..., None]
     # No rank is that of infinity, so no later step overflows.
-    ranks = np.minimum((window.first + np.array([steps, steps + kinds])) << window.shift, INFINITY - 1)
-    centre, deviation = _moments(ranks.view(np.float64) * (1 - 2 * sides), masses, zero if zero > CLEAR else 0.0)
-    is_blurred = is_concentrated and masses @ kinds > total / 4
-    return Place(centre, deviation, (int(ranks.min()), int(ranks.max())) if is_blurred else None)
+    ranks = np.minimum([(firsts + steps) << shifts, (firsts + steps + kinds) << shifts], INFINITY - 1) * (masses > 0)
+    centres, deviations = _moments(ranks.view(np.float64) * (1 - 2 * sides), masses, zeros)
+    ends = np.column_stack([ranks[0].min(axis=1, initial=INFINITY, where=masses > 0), ranks[1].max(axis=1)]).tolist()
+    return list(map(Place, is_found, centres, deviations, is_concentrated & (masses @ kinds > totals / 4), ends))
 
 
-def _moments(ends: Floats, masses: Floats, zero: float) -> tuple[float, float]:
-    """The mean and deviation of a law that is uniform between each pair of ends, and has the mass `zero` at 0."""
-    if not zero and ends.min() == ends.max():
-        return float(ends[0, 0]), 0.0
-    unit, whole = float(np.abs(ends).max()) or 1.0, masses.sum() + zero
-    middles, lengths = (ends[0] / unit + ends[1] / unit) / 2, ends[1] / unit - ends[0] / unit
-    mean = masses @ middles / whole
-    variance = (masses @ ((middles - mean) ** 2 + lengths**2 / 12) + zero * mean**2) / whole
-    return unit * max(-1.0, min(mean, 1.0)), unit * min(math.sqrt(variance), 1.0)
+def _moments(ends: Floats, masses: Floats, zeros: Floats) -> tuple[Floats, Floats]:
+    """The mean and deviation of each law that is uniform between pairs of ends, and has the mass `zeros` at 0."""
+    units, wholes = np.abs(ends[1]).max(axis=1), masses.sum(axis=1) + zeros
+    inner, outer = ends / np.where(units > 0, units, 1)[:, None]
+    means = np.vecdot(masses, inner + outer) / (2 * wholes)
+    squares = ((inner + outer) / 2 - means[:, None]) ** 2 + (outer - inner) ** 2 / 12
+    variances = (np.vecdot(masses, squares) + zeros * means**2) / wholes
+    return units * means.clip(-1, 1), units * np.minimum(np.sqrt(variances), 1)
 
 
-def _in_best_run(cells: Floats, total: float) -> Bools:
+def _in_best_runs(cells: Floats, totals: Floats) -> Bools:
     """The cells of the adjacent steps that are least likely to be noise (a scan statistic), if they are significant."""
-    steps = cells.shape[2]
-    starts, ends = _runs(steps)
-    sums = np.zeros((len(_PATTERNS), steps + 1))
-    np.cumsum(_PATTERNS @ cells.reshape(4, steps), axis=1, out=sums[:, 1:])
-    masses = sums[:, ends] - sums[:, starts]
-    scores = masses / np.sqrt(np.outer(_PATTERNS.sum(axis=1), ends - starts))
-    pattern, run = np.unravel_index(scores.argmax(), scores.shape)
-    is_in_run = np.zeros((4, steps), dtype=bool)
+    steps = np.arange(cells.shape[-1])
+    starts, ends = _runs(len(steps))
+    sums = np.zeros((len(steps) + 1, len(_PATTERNS), len(cells)))
+    np.cumsum((_PATTERNS @ cells.reshape(len(cells), 4, -1)).T, axis=0, out=sums[1:])
+    sizes = np.sqrt(np.outer(ends - starts, _PATTERNS.sum(axis=1)))
+    scores = (sums[ends] - sums[starts]) / sizes[..., None]
+    run, pattern = np.divmod(scores.reshape(sizes.size, -1).argmax(axis=0), len(_PATTERNS))
+    best = scores[run, pattern, np.arange(len(cells))]
     # A run that holds much of the table was expected to be somewhere, so it needs less evidence.
-    if scores[pattern, run] > (significant(scores.size) if masses[pattern, run] > total / 2 else CERTAIN):
-        is_in_run[:, starts[run] : ends[run]] = _PATTERNS[pattern, :, None]
-    return is_in_run.reshape(cells.shape)
+    is_real = best > np.where(best * sizes[run, pattern] > totals / 2, significant(sizes.size), CERTAIN)
+    is_within = (steps >= starts[run, None]) & (steps < ends[run, None]) & is_real[:, None]
+    return np.reshape((_PATTERNS[pattern, :, None] > 0) & is_within[:, None], cells.shape)
 
 
 @cache

@@ -1,18 +1,19 @@
 """Step 1: roughly where each column's bulk lies and how wide it is, from noisy histograms."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from privmean.fast.clipped.ledger.kernels import OCTAVE_OF_ONE, OCTAVE_SHIFT
 from privmean.fast.clipped.ledger.queries import CellCounts, Window
-from privmean.fast.clipped.steering.cells import is_beyond, place_of
-from privmean.fast.clipped.steering.scores import CERTAIN
+from privmean.fast.clipped.steering.cells import Place, is_beyond, places_of
 from privmean.fast.clipped.steering.survey import MOST_ROUNDS, OCTAVES, SMALL_SHARE, Survey
 from privmean.fast.numerics.arrays import Bools, Floats
 
 WANTED_SCORE = 30.0
 """Of all the rows together, for a histogram to show how they are spread."""
+_AT_ONCE = 32
 
 
 @dataclass
@@ -49,11 +50,9 @@ def locate(survey: Survey, allowed: float) -> Columns:
         answer = survey.ask(CellCounts(tuple(windows)), wanted / (1 + wanted / most))
         ends = np.cumsum([2 * window.half + 2 for window in windows])
         _add_counts(columns, asked, answer.values[ends - 1], answer.sigma, survey)
-        scores, looked, windows = answer.values / answer.sigma, windows, []
-        for window, end in zip(looked, ends.tolist(), strict=True):
-            total = columns.counts[window.column] / answer.sigma
-            if further := _read(columns, window, scores[end - 2 * window.half - 2 : end - 1], total, look):
-                windows.append(further)
+        scores = [line[:-1] for line in np.split(answer.values / answer.sigma, ends[:-1])]
+        places = _places(columns, windows, scores, columns.counts[asked] / answer.sigma)
+        windows = list(filter(None, map(partial(_read, columns, look), windows, scores, places)))
         if windows and not look and survey.rate < 1 and (usable := columns.counts.min()) < survey.rows / 4:
             survey.thin(max(usable, columns.count_noise.max()))
     return columns
@@ -62,7 +61,7 @@ def locate(survey: Survey, allowed: float) -> Columns:
 def _add_counts(columns: Columns, asked: list[int], counts: Floats, noise: float, survey: Survey) -> None:
     """Average in the new counts by their precision. Unless cells are kept, all columns have the same count."""
     places: list[int] | slice = asked
-    if not survey.ledger.reading.keep:
+    if not survey.reading.keep:
         places, counts, noise = slice(None), counts.mean(keepdims=True), noise / len(asked) ** 0.5
     variance = noise**2 + np.abs(counts) * (1 / survey.rate - 1)
     precision = columns.count_noise[places] ** -2 + 1 / variance
@@ -70,22 +69,25 @@ def _add_counts(columns: Columns, asked: list[int], counts: Floats, noise: float
     columns.count_noise[places] = precision**-0.5
 
 
-def _read(columns: Columns, window: Window, scores: Floats, total: float, look: int) -> Window | None:
+def _places(columns: Columns, windows: list[Window], scores: list[Floats], totals: Floats) -> list[Place]:
+    """Many histograms are read at once, which is quick, but not so many that they fill the memory."""
+    for window, line in zip(windows, scores, strict=True):
+        if window.shift != OCTAVE_SHIFT:
+            # The bulk is known to lie on one side of 0.
+            line[slice(window.half) if columns.centres[window.column] > 0 else slice(window.half, None)] = 0
+    parts = (slice(k, k + _AT_ONCE) for k in range(0, len(windows), _AT_ONCE))
+    return [place for part in parts for place in places_of(windows[part], scores[part], totals[part])]
+
+
+def _read(columns: Columns, look: int, window: Window, scores: Floats, place: Place) -> Window | None:
     """Note what one histogram shows. Returns the next window to look through, if any."""
     k, is_octaves = window.column, window.shift == OCTAVE_SHIFT
     all_octaves = Window(k, OCTAVE_SHIFT, 0, 2 * OCTAVE_OF_ONE + 1)
     if is_octaves and window != all_octaves and is_beyond(window, scores):
         return all_octaves
-    if not is_octaves:
-        # The bulk is known to lie on one side of 0.
-        scores = np.where((np.arange(len(scores)) > window.half) == (columns.centres[k] > 0), scores, 0.0)
-    place = place_of(window, scores, total) if total > CERTAIN else None
-    if place is None:
+    if not place.is_found:
         return window if is_octaves and look < 2 else None
     columns.found[k], columns.centres[k], columns.deviations[k] = True, place.centre, place.deviation
-    if place.closer is None:
-        return None
-    low, high = place.closer
-    steps = min(OCTAVES * 4**look, all_octaves.steps)
-    shift = min(((high - low) // steps).bit_length(), window.shift - 1)
+    (low, high), steps = place.ranks, min(OCTAVES * 4**look, all_octaves.steps)
+    shift = min(((high - low) // steps).bit_length(), window.shift - 1) if place.is_blurred else -1
     return Window(k, shift, low >> shift, (high >> shift) - (low >> shift) + 1) if shift >= 0 else None

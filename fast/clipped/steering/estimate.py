@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from privmean.fast.clipped.ledger.interface import Questions
+from privmean.fast.clipped.ledger.rows import Reading
 from privmean.fast.clipped.steering.axes import Axes
 from privmean.fast.clipped.steering.bands import ask_bands
 from privmean.fast.clipped.steering.box import GUARANTEE_SHARE, Box
@@ -33,26 +34,24 @@ def estimate_means(
     if has_parts:
         survey.cap, lost_weight = choose_cap(survey)
     box = Box.of(survey, survey.groups if has_parts else 1)
-    columns, spread = _search(survey, is_boxed=box is not None and box.is_whole)
-    if box and (spread is None or (box.is_whole and box.beats(survey, spread))):
+    columns, spread = _search(survey, is_boxed=box is not None and box.part == 1)
+    if spread and not (box and box.part == 1 and box.beats(survey, spread)):
+        sums = box.ask(min(GUARANTEE_SHARE * box.part / ledger.unspent, MOST_SHARE)) if box else None
+        outcome = last_sum(survey, shaped(survey, spread), spread.bulk, lost_weight)
+    elif box:
         sums = box.ask(1.0)
         outcome = Outcome.unknown(np.clip(np.nanmax(sums.counts, axis=1), 0, ledger.n), sums.count_noise, survey.d)
-        box.improve(outcome, sums, spread)
-    elif box and spread:
-        sums = box.ask(min(GUARANTEE_SHARE * len(box.axes.columns) / survey.d / ledger.unspent, MOST_SHARE))
-        outcome = last_sum(survey, shaped(survey, spread), spread.bulk, lost_weight)
-        box.improve(outcome, sums, spread)
-    elif spread:
-        outcome = last_sum(survey, shaped(survey, spread), spread.bulk, lost_weight)
     else:
-        outcome = _counts_alone(survey)
+        sums, outcome = None, _counts_alone(survey)
+    if box and sums:
+        box.improve(outcome, sums, spread)
     outcome.cap, outcome.lost_weight = survey.cap, lost_weight
     if survey.has_groups:
         outcome.dropped = survey.dropped(columns.counts.max(), columns.count_noise.max())
     else:
         outcome.dropped = survey.dropped(outcome.count[0], outcome.count_noise)
         # With kept cells, only the histograms counted a column that was not found.
-        unknown = np.isnan(outcome.mean[0]) & ledger.reading.keep & np.isfinite(columns.count_noise)
+        unknown = np.isnan(outcome.mean[0]) & survey.reading.keep & np.isfinite(columns.count_noise)
         outcome.counts[0, unknown] = np.clip(columns.counts, 0, ledger.n)[unknown]
     return outcome
 
@@ -73,14 +72,14 @@ def _search(survey: Survey, is_boxed: bool) -> tuple[Columns, Spread | None]:
 
 def _first_guess(survey: Survey, columns: Columns) -> Bulk | None:
     """An axis for each column that was found or has bounds, if there is any."""
-    lows, highs = survey.ledger.reading.lows, survey.ledger.reading.highs
+    lows, highs = survey.reading.lows, survey.reading.highs
     halves = highs / 2 - lows / 2
     used = np.flatnonzero(columns.found | (np.isfinite(halves) & (columns.counts > CLEAR * columns.count_noise)))
     if not len(used):
         return None
     centres = np.where(columns.found, np.clip(columns.centres, lows, highs), lows / 2 + highs / 2)
     deviations = np.where(columns.found, np.minimum(columns.deviations, halves), halves)
-    trials = np.where(np.isfinite(halves), np.maximum(highs - centres, centres - lows), trial_units(centres))
+    trials = trial_units(centres, survey.reading)
     units = np.clip(np.where(deviations > 0, deviations, trials), LEAST_UNIT, LARGEST)[used]
     counts, is_flat = np.maximum(columns.counts, columns.count_noise)[used], deviations[used] == 0
     each_group = np.ones((survey.groups, 1))
@@ -92,14 +91,16 @@ def _first_guess(survey: Survey, columns: Columns) -> Bulk | None:
     )
 
 
-def trial_units(constants: Floats) -> Floats:
-    """By how much rows may differ from a column that looks constant: by 1, or by the constant if that is less."""
+def trial_units(constants: Floats, reading: Reading) -> Floats:
+    """By how much rows may differ from a constant: as far as its bounds, or else by 1, or by its size if less."""
     sizes, negligible = np.abs(constants), 2.0**-OCTAVES
-    return np.where(sizes < negligible, 1.0, np.maximum(np.minimum(sizes, 1.0), sizes * negligible))
+    spans = np.minimum(np.maximum(reading.highs - constants, constants - reading.lows), LARGEST)
+    unbounded = np.where(sizes < negligible, 1.0, np.maximum(np.minimum(sizes, 1.0), sizes * negligible))
+    return np.where(np.isfinite(reading.lows) & np.isfinite(reading.highs), spans, unbounded)
 
 
 def _counts_alone(survey: Survey) -> Outcome:
     """Where no column was found there are no means, and any axis will do for the counts."""
     axes = Axes(np.arange(1), np.zeros((survey.groups, 1)), np.ones(1))
-    answer = ask_bands(survey, axes, {1: np.full((survey.groups, 1, 2), np.inf)}, 3, share=1.0)
+    answer = ask_bands(survey, axes, {1: np.full((survey.groups, 1, 2), np.inf)}, share=1.0)
     return Outcome.unknown(np.clip(answer.inside, 0, survey.ledger.n), answer.count_noise, survey.d)

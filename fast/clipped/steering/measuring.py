@@ -30,9 +30,10 @@ def settled(survey: Survey, guess: Bulk, share: float) -> Spread:
 def measure(survey: Survey, guess: Bulk, share: float) -> tuple[Spread, Bulk | None]:
     """The spread, and a better guess if that is worth another measurement."""
     w, is_flat = len(guess.is_flat), guess.is_flat
-    # A flat axis is searched from far below its trial unit.
-    # At this edge the squares of a Gaussian row have length 1. A small group could not see far beyond its edge.
-    edges = guess.deviations * np.where(is_flat, 2.0**-OCTAVES, (1.5 if survey.has_groups else 1) * (3 * w) ** 0.25)
+    # A Gaussian row's squares have length √(3w). Several cells need more room, or a long row would look like a tail.
+    # So does a small group, which could not see far beyond its edge. A flat axis is searched from far below its unit.
+    room = 1.5 if survey.has_groups else min(w**0.25, 1.5)
+    edges = guess.deviations * np.where(is_flat, 2.0**-OCTAVES, room * (3 * w) ** 0.25)
     widths = guess.deviations * (np.sqrt(w) + 2)
     answer = _ask(survey, guess, {1: widths, 2: edges} if survey.has_groups else {2: edges}, share)
     counts, scores = guess.counts.with_answer(answer), answer.scores[:, -1, :w]
@@ -77,7 +78,7 @@ def _ask(survey: Survey, guess: Bulk, widths: dict[int, Floats], share: float) -
     aside = np.full((survey.groups, len(guess.axes.root)), np.inf)
     sides = {power: np.stack([np.hstack([width, aside])] * 2, axis=-1) for power, width in widths.items()}
     bands = 2 * OCTAVES * (2 if guess.is_flat.any() else 1)
-    return ask_bands(survey, guess.axes, sides, bands, share, everywhere=survey.has_groups)
+    return ask_bands(survey, guess.axes, sides, share, bands, everywhere=survey.has_groups)
 
 
 def _with_faint_bands(scores: Floats, seen: Seen, is_flat: Bools) -> tuple[Floats, Floats]:

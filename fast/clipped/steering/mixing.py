@@ -17,7 +17,7 @@ from privmean.fast.clipped.steering.shape import (
 )
 from privmean.fast.clipped.steering.spread import Bulk, Counts, Spread
 from privmean.fast.clipped.steering.survey import MOST_SHARE, ROUND_SHARE, Survey
-from privmean.fast.numerics.arrays import Ints
+from privmean.fast.numerics.arrays import Floats, Ints
 
 # A tail adds to a column's error about so many times its decay, in multiples of the noise.
 _TAIL_ERROR = 5.0
@@ -26,8 +26,8 @@ _TAIL_ERROR = 5.0
 def whitened(survey: Survey, upright: Spread) -> Spread:
     """The spread on axes along which the columns with the lightest tails are uncorrelated, or else the upright one."""
     bulk, axes, widths = upright.bulk, upright.bulk.axes, upright.widths(survey)
-    rows = min(float(bulk.counts.sizes.sum()), survey.rows)
-    block, allowed = _plan(survey, upright, rows)
+    rows, reaches = min(float(bulk.counts.sizes.sum()), survey.rows), upright.reaches(survey.last_noise)
+    block, allowed = _plan(survey, upright, rows, widths, reaches)
     if len(block) < 2:
         return upright
     deviations = np.sqrt(np.average(bulk.deviations**2, axis=0, weights=bulk.counts.sizes))[block]
@@ -49,7 +49,7 @@ def whitened(survey: Survey, upright: Spread) -> Spread:
         Counts(bulk.counts.values[:, order], bulk.counts.noise),
     )
     # The few far rows of a skewed column are harder to see on mixed axes, so what was seen of them is kept.
-    reaches, loadings = upright.reaches(survey.last_noise)[:, order], guess.axes.loadings[:, : len(order)]
+    reaches, loadings = reaches[:, order], guess.axes.loadings[:, : len(order)]
     lengths = np.linalg.norm(loadings, axis=1)
     least = (reaches - reaches[..., ::-1]) * np.where(loadings.diagonal() > THIN * lengths, 1 / lengths, 0)[:, None]
     mixed = measure(survey, guess, ROUND_SHARE)[0]
@@ -60,16 +60,16 @@ def whitened(survey: Survey, upright: Spread) -> Spread:
     return upright if is_lost.sum() > 1 else mixed
 
 
-def _plan(survey: Survey, upright: Spread, rows: float) -> tuple[Ints, float]:
+def _plan(survey: Survey, upright: Spread, rows: float, widths: Floats, reaches: Floats) -> tuple[Ints, float]:
     """The axes to whiten, and the share for that. Light tails go first, so that no heavy one adds to their noise."""
     bulk, sizes = upright.bulk, upright.bulk.counts.sizes
-    reaches = np.average(upright.reaches(survey.last_noise).max(axis=-1) / bulk.deviations, axis=0, weights=sizes)
+    reaches = np.average(reaches.max(axis=-1) / bulk.deviations, axis=0, weights=sizes)
     order = np.array([k for k in np.argsort(reaches, kind="stable") if not bulk.is_flat[k]], np.int64)
     if len(order) < 2:
         return order, 0.0
     # The shape gets what the columns can spare before their error exceeds the sampling error.
     inflation = 1 + _TAIL_ERROR * upright.decays.max(axis=-1)
-    errors = survey.last_noise * np.linalg.norm(upright.widths(survey), axis=-1) * inflation / bulk.deviations
+    errors = survey.last_noise * np.linalg.norm(widths, axis=-1) * inflation / bulk.deviations
     spare = 1 - np.median(np.mean(errors[:, order] ** 2, axis=1) / sizes)
     # Where the bulk of all columns can be measured well they all join in, to show exact relations.
     if (error := moment_error(len(order), TIGHT_RADIUS, rows * survey.mu)) < 1.5 * WANTED_ERROR:

@@ -46,8 +46,7 @@ def _first_guess(survey: Survey, reading: Reading) -> tuple[Floats, Floats]:
     found, d = locate(survey, MOST_SHARE).centres, len(reading.lows)
     centres = np.clip(found[:d], reading.lows, reading.highs)
     # A column that looks constant is searched in these units, so they are those of a call without weights.
-    spans = np.maximum(reading.highs - centres, centres - reading.lows)
-    scales = np.append(np.where(np.isfinite(spans), spans, trial_units(centres)), found[d:])
+    scales = np.append(trial_units(centres, reading), found[d:])
     return np.tile(centres, (survey.groups, 1)), np.tile(np.where(scales > 0, scales, 1.0), (survey.groups, 1))
 
 

@@ -19,8 +19,8 @@ def shrunk(matrix: Floats, noise: float) -> tuple[Floats, float]:
     squares = ((matrix - base) / noise) ** 2 / (1 + np.eye(d))
     chances = np.full((d, d), 0.5)
     for _ in range(4):
-        part = min(max(chances.mean(), SELDOM), 1 - SELDOM)
-        slab = max(np.average(squares, weights=chances), 1 + SELDOM)
+        count = float(chances.sum())
+        part, slab = min(max(count / d**2, SELDOM), 1 - SELDOM), max(np.vdot(squares, chances) / count, 1 + SELDOM)
         chances = part / (part + (1 - part) * math.sqrt(slab) * np.exp(squares / 2 * (1 / slab - 1)))
     gains = chances * (1 - 1 / slab)
     return base + gains * (matrix - base), noise * math.sqrt((gains.mean() * (d - 1) + 2) / (d + 1))

@@ -25,7 +25,7 @@ def last_sum(survey: Survey, spread: Spread, upright: Bulk, lost_weight: float) 
     bulk, axes, n = spread.bulk, spread.bulk.axes, survey.ledger.n
     w, aside = len(axes.columns), len(axes.root)
     widths = np.hstack([spread.widths(survey), np.full((survey.groups, aside, 2), 1 / ASIDE)])
-    answer = ask_bands(survey, axes, {1: widths}, OCTAVES, share=1.0)
+    answer = ask_bands(survey, axes, {1: widths}, share=1.0, bands=OCTAVES)
     counts, scores = bulk.counts.with_answer(answer), answer.scores[:, 0]
     is_flat, is_aside = np.append(bulk.is_flat, np.zeros(aside, bool)), np.arange(w + aside) >= w
 
@@ -57,7 +57,7 @@ def last_sum(survey: Survey, spread: Spread, upright: Bulk, lost_weight: float) 
     bias += lost_weight * deviations[..., None]
     is_placed = (answer.inside > (CLEAR - 0.5) * answer.count_noise) | (seen.last > 0).any(axis=(1, 2))
     is_learned = (cells > 2 * counts.noise) & is_placed[:, None]
-    if survey.ledger.reading.keep:
+    if survey.reading.keep:
         outcome = Outcome.unknown(np.clip(answer.inside + answer.outside, 0, n), 2**0.5 * answer.count_noise, survey.d)
     else:
         outcome = Outcome.unknown(cells[:, 0], counts.noise, survey.d)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from privmean.fast.clipped.ledger.interface import Answer, Questions
 from privmean.fast.clipped.ledger.queries import Query, RowCount
+from privmean.fast.clipped.ledger.rows import Reading
 from privmean.fast.clipped.steering.scores import significant
 
 LARGEST = sys.float_info.max
@@ -17,15 +18,16 @@ SMALL_SHARE, ROUND_SHARE, MOST_SHARE = 0.01, 0.08, 0.55
 """Of what is unspent: for a simple count, for one measurement of the spread, and at most for a whole step."""
 OCTAVES = 32
 """How many doublings a sum can see beyond its ellipsoid."""
-QUICK_SIZE = 2**20
-"""So many cells are quick to read, and about so many draws of noise quick to make."""
-# With rows·μ this large for each column, more rows hardly improve the ellipsoid.
-_AMPLE_SIGNAL = 600
+QUICK_SIZE = 2**19
+"""So many cells are quick to read, and a few times as many draws of noise quick to make."""
+# With rows·μ this many times d**1.5, a round of whitening is precise enough.
+_AMPLE_SIGNAL = 60
 
 
 @dataclass
 class Survey:
     ledger: Questions
+    reading: Reading
     rows: float
     """About how many units there are, usable or not."""
     noise: float = 0.0
@@ -40,9 +42,9 @@ class Survey:
         """One that may spend this share of what the ledger has left."""
         reserve = (1 - share) * ledger.unspent
         if ledger.n is not None:
-            return cls(ledger, float(ledger.n), 0.0, reserve)
+            return cls(ledger, ledger.reading, float(ledger.n), 0.0, reserve)
         answer = ledger.ask(RowCount(), SMALL_SHARE * share * ledger.unspent)
-        return cls(ledger, max(answer.values[0], answer.sigma), answer.sigma, reserve)
+        return cls(ledger, ledger.reading, max(answer.values[0], answer.sigma), answer.sigma, reserve)
 
     @property
     def unspent(self) -> float:
@@ -50,15 +52,15 @@ class Survey:
 
     @property
     def d(self) -> int:
-        return len(self.ledger.reading.lows)
+        return len(self.reading.lows)
 
     @property
     def has_groups(self) -> bool:
-        return self.ledger.reading.groups > 0
+        return self.reading.groups > 0
 
     @property
     def groups(self) -> int:
-        return max(self.ledger.reading.groups, 1)
+        return max(self.reading.groups, 1)
 
     @property
     def mu(self) -> float:
@@ -72,12 +74,12 @@ class Survey:
 
     def thin(self, usable: float) -> None:
         """Go on with a sample, where one of less than most rows holds enough of so many usable ones."""
-        needed = _AMPLE_SIGNAL * self.d / (self.ledger.mu * usable)
-        cells = self.d * self.rows
+        signal, quick = self.ledger.mu * usable, QUICK_SIZE / (self.d * self.rows)
         # The sample is held in memory, so it is limited to half a gigabyte.
-        rate = min(max(needed, QUICK_SIZE / cells), 2**29 / (8 * cells))
-        # A sample that memory keeps far too small would hide the rows altogether.
-        self.rate = self.ledger.draw_sample(rate if rate < MOST and needed < 2 * self.d * rate else 1.0)
+        rate = min(max(_AMPLE_SIGNAL * self.d**1.5 / signal, quick), 2**29 / (8 * self.d * self.rows))
+        # A sample blurs the tails, so a small table is read whole. So is one whose sample would hide the rows.
+        is_worthwhile = rate < MOST and quick < 1 - MOST and rate * signal > 5 * _AMPLE_SIGNAL
+        self.rate = self.ledger.draw_sample(rate if is_worthwhile else 1.0)
 
     def dropped(self, usable: float, noise: float) -> float:
         """The part of the units that are not usable, or 0 unless that is clearly more than a few."""

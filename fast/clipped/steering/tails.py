@@ -34,7 +34,7 @@ class TailFit:
         padded = np.concatenate([scores, np.zeros((*last.shape, FAINT_BANDS))], axis=-1)
         faint = np.take_along_axis(padded, last[..., None] + 1 + np.arange(FAINT_BANDS), axis=-1)
         # With many groups these arrays are large, so they are made in place.
-        prior = _log_prior(firsts, candidates, anchors.reshape(-1, 1), decays.reshape(-1, 1))
+        prior = _log_prior(firsts, candidates, anchors.reshape(-1, 1, 1), decays.reshape(-1, 1, 1))
         posterior = faint.reshape(-1, FAINT_BANDS) @ shapes.T
         posterior -= np.sum(shapes**2, axis=1) / 2
         posterior += prior
@@ -42,14 +42,14 @@ class TailFit:
             logs -= logs.max(axis=1, keepdims=True)
             np.exp(logs, out=logs)
         # One table's tails tend to be alike, so the prior moves toward what they favour (empirical Bayes).
-        favour = np.ones(len(firsts))
+        favour = np.ones(len(shapes))
         for _ in range(2):
             before, after = (favour * (1 / (odds @ favour) @ odds) for odds in (prior, posterior))
             doubt = 2 * before / len(prior)
             favour *= (after + doubt) / (before + doubt)
         posterior /= (posterior @ favour)[:, None]
         posterior *= favour
-        return cls(posterior.reshape(*last.shape, -1), candidates, shapes)
+        return cls(posterior.reshape(*last.shape, -1), candidates.repeat(len(firsts)), shapes)
 
     def typical(self, values: Floats) -> Floats:
         """The geometric mean, which an unlikely heavy tail does not dominate, of a value for each candidate."""
@@ -60,18 +60,13 @@ class TailFit:
 def _log_prior(firsts: Floats, candidates: Floats, anchors: Floats, decays: Floats) -> Floats:
     """A tail may stop short, but seldom starts again above where it left off."""
     jumps = np.log(firsts / candidates) - np.log(np.maximum(anchors, FEW))
-    np.multiply(jumps, -_RISE, out=jumps, where=jumps > 0)
-    is_known = decays > 0
-    bends = np.log(candidates) - np.log(np.where(is_known, decays, 1))
-    np.abs(bends, out=bends)
-    bends *= np.where(is_known, _BEND, 0.0)
-    jumps -= bends
-    return jumps
+    np.minimum(jumps, -_RISE * jumps, out=jumps)
+    jumps -= _BEND * np.where(decays > 0, np.abs(np.log(candidates / decays)), 0.0)
+    return np.reshape(jumps, (len(jumps), -1))
 
 
 @cache
 def _candidates(power: int) -> tuple[Floats, Floats, Floats]:
     """An octave has `power` bands. The slowest decay, a half for each octave, is where a mean ceases to exist."""
-    per_octave = 2.0 ** -np.geomspace(1, 16, 9)
-    firsts, decays = (grid.ravel() for grid in np.meshgrid(np.geomspace(2**-7, 2**2.5, 15), per_octave ** (1 / power)))
-    return firsts, decays, firsts[:, None] * decays[:, None] ** np.arange(FAINT_BANDS)
+    firsts, decays = np.geomspace(2**-7, 2**2.5, 15), 2.0 ** (-np.geomspace(1, 16, 9)[:, None] / power)
+    return firsts, decays, (firsts[:, None] * decays[..., None] ** np.arange(FAINT_BANDS)).reshape(-1, FAINT_BANDS)

@@ -154,9 +154,11 @@ def test_the_level_is_the_largest_at_which_the_row_is_short_enough(sizes, grid):
     assert level == grid or squares[1] > grid**2
     # Its neighbours in the tile take more steps or fewer.
     tile, levels = np.outer(sizes, np.arange(1.0, TILE + 1))[None], np.empty((1, TILE))
-    kernels.find_levels(tile, np.array([len(sizes)]), np.full((1, TILE), float(grid)), levels, *np.empty((2, TILE)))
-    assert levels[0, 0] == level
-    assert levels[0, -1] == reference.level_of([TILE * size for size in sizes], grid)
+    kernels.find_levels(tile, np.array([len(sizes)]), np.full((1, TILE), float(grid)), levels, np.empty(TILE))
+    for j in (0, TILE - 1):
+        row = [(j + 1) * size for size in sizes]
+        is_short = sum(size**2 for size in row) <= grid**2
+        assert levels[0, j] == (np.inf if is_short else reference.level_of(row, grid))
 
 
 def test_a_far_cell_leaves_the_rows_small_cells_in_band_0():
