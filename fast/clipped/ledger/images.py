@@ -20,7 +20,7 @@ TILE = 224
 BAND = 4
 MAGNITUDE, INFINITY = 2**63 - 1, 2047 << 52
 LARGEST_OFFSET, LARGEST_FACTOR = 2.0**100, 2.0**900
-_BATCH_CELLS = 70_000
+_BATCH_CELLS = 10**5
 
 
 def scratch(*shape: int) -> Floats:

@@ -18,7 +18,7 @@ from privmean.fast.clipped.ledger.rows import COIN, Reading, sampled
 from privmean.fast.numerics.arrays import Floats
 from privmean.fast.tables.table import Table
 
-_SLICE_ROWS, _MOST_SLICE_ROWS = 2**16, 2**24
+_SLICE_ROWS, _MOST_SLICE_ROWS = 2**17, 2**24
 _ROWS_IN_INT64 = 2**35
 
 

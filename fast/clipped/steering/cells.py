@@ -17,13 +17,13 @@ _PATTERNS = np.kron([[1, 0], [0, 1], [1, 1]], [[1, 0], [0, 1], [1, 1]]).astype(n
 
 
 class Place(NamedTuple):
+    """A deviation of 0 means that the column looks constant. `ranks` span the magnitudes that hold rows."""
+
     is_found: bool
     centre: float
     deviation: float
-    """It is 0 where the column looks constant."""
     is_blurred: bool
     ranks: tuple[int, int]
-    """Of the least and greatest magnitudes that hold rows."""
 
 
 def is_beyond(window: Window, scores: Floats) -> bool:
@@ -69,16 +69,16 @@ def _moments(ends: Floats, masses: Floats, zeros: Floats) -> tuple[Floats, Float
 
 def _in_best_runs(cells: Floats, totals: Floats) -> Bools:
     """The cells of the adjacent steps that are least likely to be noise (a scan statistic), if they are significant."""
-    steps = np.arange(cells.shape[-1])
+    steps, sizes = np.arange(cells.shape[-1]), _PATTERNS.sum(axis=1)
     starts, ends = _runs(len(steps))
-    sums = np.zeros((len(steps) + 1, len(_PATTERNS), len(cells)))
-    np.cumsum((_PATTERNS @ cells.reshape(len(cells), 4, -1)).T, axis=0, out=sums[1:])
-    sizes = np.sqrt(np.outer(ends - starts, _PATTERNS.sum(axis=1)))
-    scores = (sums[ends] - sums[starts]) / sizes[..., None]
-    run, pattern = np.divmod(scores.reshape(sizes.size, -1).argmax(axis=0), len(_PATTERNS))
-    best = scores[run, pattern, np.arange(len(cells))]
+    sums = np.zeros((len(cells), 4, len(steps) + 1))
+    np.cumsum(cells.reshape(len(cells), 4, -1), axis=-1, out=sums[..., 1:])
+    lines = (sums.take(ends, axis=-1) - sums.take(starts, axis=-1)) / np.sqrt(ends - starts)
+    scores = (_PATTERNS / np.sqrt(sizes)[:, None] @ lines).reshape(len(cells), -1)
+    best, (pattern, run) = scores.max(axis=1), np.divmod(scores.argmax(axis=1), len(starts))
     # A run that holds much of the table was expected to be somewhere, so it needs less evidence.
-    is_real = best > np.where(best * sizes[run, pattern] > totals / 2, significant(sizes.size), CERTAIN)
+    masses = best * np.sqrt(sizes[pattern] * (ends - starts)[run])
+    is_real = best > np.where(masses > totals / 2, significant(scores.shape[1]), CERTAIN)
     is_within = (steps >= starts[run, None]) & (steps < ends[run, None]) & is_real[:, None]
     return np.reshape((_PATTERNS[pattern, :, None] > 0) & is_within[:, None], cells.shape)
 
