@@ -1,11 +1,9 @@
-"""The CPU time of `grouped_mean`, as a multiple of pandas' groupby().mean() in the same run.
+"""The time of `grouped_mean`, as a multiple of pandas' groupby().mean() in the same run.
 
 python -m tests.benchmarks.groups [--rows 1e7] [--groups 1000]
 """
 
 import argparse
-import time
-import timeit
 from functools import partial
 
 import numpy as np
@@ -13,12 +11,16 @@ import pandas as pd
 
 from privmean import fast
 from tests.benchmarks import peers
-from tests.benchmarks.speed import peak_bytes
+from tests.benchmarks.speed import peak_bytes, seconds
 
 
-def seconds(run, *arguments, repeats=2):
-    """The least CPU time, of all threads together."""
-    return min(timeit.repeat(partial(run, *arguments), timer=time.process_time, number=1, repeat=repeats))
+def timed(run, *arguments):
+    """Wall and CPU seconds. Their median leaves out the first run's loading of kernels."""
+    return seconds(partial(run, *arguments), repeats=3)
+
+
+def both(times):
+    return "{:.2g} ({:.2g} CPU)".format(*times)
 
 
 def private_means(frame, **options):
@@ -34,15 +36,15 @@ def beside_pipelinedp(rng, n=10**6, groups=100):
     who = rng.integers(n // 20, size=n)
     frame = pd.DataFrame({"who": who, "key": (who + rng.integers(3, size=n)) % groups, "a": rng.normal(size=n)})
     rows, keys = list(frame.itertuples(index=False, name=None)), list(range(groups))
-    ours = seconds(partial(private_means, frame, person="who", keys=keys))
-    theirs = seconds(peers.pipelinedp_means, rows, 1.0, 1e-6, keys, (-4.0, 4.0), 3, 20)
-    print(f"{n:,} rows of {n // 20:,} people in {groups} groups: {ours:.2f} s, and PipelineDP {theirs:.2f} s")
+    ours = timed(partial(private_means, frame, person="who", keys=keys))
+    theirs = timed(peers.pipelinedp_means, rows, 1.0, 1e-6, keys, (-4.0, 4.0), 3, 20)
+    print(f"{n:,} rows of {n // 20:,} people in {groups} groups: {both(ours)} s, and PipelineDP {both(theirs)} s")
 
 
 def many_groups(rng, n=10**6, groups=10**4):
     frame = pd.DataFrame(rng.normal(size=(n, 4)), columns=list("abcd")).assign(key=rng.integers(groups, size=n))
     call = partial(private_means, frame, keys=range(groups))
-    print(f"{n:,} rows in {groups:,} groups: {seconds(call):.2f} s, {peak_bytes(call) / 2**20:.0f} MB")
+    print(f"{n:,} rows in {groups:,} groups: {both(timed(call))} s, {peak_bytes(call) / 2**20:.0f} MB")
 
 
 def main():
@@ -57,15 +59,15 @@ def main():
     print("| keys | pandas, s | given keys, × pandas | found keys, × pandas | extra memory, MB |")
     for kind, column in {"int": codes, "string": pd.Series(named).astype("str"), "categorical": named}.items():
         frame["key"] = column
-        base = seconds(pandas_means, frame, "key")
+        base = timed(pandas_means, frame, "key")
         given, found = (partial(private_means, frame, keys=keys) for keys in (list(frame.key.unique()), None))
-        cells = f"{seconds(given) / base:.1f} | {seconds(found) / base:.1f} | {peak_bytes(found) / 2**20:.0f}"
-        print(f"| {kind} | {base:.2f} | {cells} |")
+        cells = f"{both(timed(given) / base)} | {both(timed(found) / base)} | {peak_bytes(found) / 2**20:.0f}"
+        print(f"| {kind} | {base[0]:.2f} | {cells} |")
     frame["who"] = rng.integers(n // 20, size=n)
     frame["key"] = (frame.who + rng.integers(3, size=n)) % arguments.groups
-    base, call = seconds(pandas_means, frame, ["who", "key"]), partial(private_means, frame, person="who")
-    cells = f"| {seconds(call) / base:.1f} | {peak_bytes(call) / 2**20:.0f}"
-    print(f"| {n // 20:,} people in 3 groups each | {base:.2f} | {cells} |")
+    base, call = timed(pandas_means, frame, ["who", "key"]), partial(private_means, frame, person="who")
+    cells = f"| {both(timed(call) / base)} | {peak_bytes(call) / 2**20:.0f}"
+    print(f"| {n // 20:,} people in 3 groups each | {base[0]:.2f} | {cells} |")
     many_groups(rng)
     if peers.HAS_PIPELINEDP:
         beside_pipelinedp(rng)

@@ -91,6 +91,9 @@ def ratios():
     row("`ladder_mean`", x, partial(fast.ladder_mean, x, **BUDGET))
     if peers.HAS_OPENDP:
         row("OpenDP, given bounds", x, partial(peers.opendp_mean, x, 1.0, 1e-6, x.min(axis=0), x.max(axis=0)), 1)
+    if peers.HAS_PYDP:
+        x = gaussian_rows(10**5, 20)
+        row("PyDP, no bounds", x, partial(peers.pydp_mean, x, 1.0), 1)
     x = gaussian_rows(400_000, 5)
     parameters = reference_parameters(tight.plan(*x.shape, Privacy(**BUDGET)))
     noise = sample_noise(parameters, 5, np.random.default_rng(0))

@@ -24,6 +24,7 @@ PAPER_CORE = in_folder("paper", "covsafe", "meansafe", "differential")
 PAPER_REFERENCE = [VECTORS, *in_folder("reference", "accountant", "algorithms", "parameters", "psd", "errata")]
 LEDGER = "clipped/ledger"
 QUERIES = in_folder(LEDGER, "queries", "sensitivities")
+KERNELS = ["proofs/test_vectors.py::test_the_fast_query_is_the_models", *in_folder(LEDGER, "queries")]
 TESTS = {
     "fast/noise/privacy.py": ["noise/test_budget.py"],
     "fast/ladder/calibration.py": LADDER_PLAN,
@@ -60,10 +61,10 @@ TESTS = {
     "fast/clipped/ledger/keys.py": in_folder(LEDGER, "keys"),
     "fast/clipped/ledger/budget.py": in_folder(LEDGER, "budget"),
     "fast/clipped/ledger/budget_file.py": in_folder(LEDGER, "budget"),
-    "fast/clipped/ledger/queries.py": QUERIES,
-    "fast/clipped/ledger/rows.py": in_folder(LEDGER, "queries", "account"),
-    "fast/clipped/ledger/images.py": in_folder(LEDGER, "queries"),
-    "fast/clipped/ledger/kernels.py": in_folder(LEDGER, "queries"),
+    "fast/clipped/ledger/queries.py": [*KERNELS, *in_folder(LEDGER, "sensitivities")],
+    "fast/clipped/ledger/rows.py": [*KERNELS, *in_folder(LEDGER, "account")],
+    "fast/clipped/ledger/images.py": KERNELS,
+    "fast/clipped/ledger/kernels.py": KERNELS,
     "fast/clipped/ledger/plain.py": in_folder(LEDGER, "untrusted"),
     "reference/queries.py": [VECTORS, *QUERIES, *in_folder(LEDGER, "account")],
     "reference/ledger_accountant.py": in_folder(LEDGER, "plan"),
