@@ -9,7 +9,7 @@ from privmean.fast.clipped.ledger.queries import MOMENT_GRID, MOMENT_LAST, Clipp
 from privmean.fast.clipped.steering.axes import Axes
 from privmean.fast.clipped.steering.scores import CLEAR
 from privmean.fast.clipped.steering.shrinking import shrunk
-from privmean.fast.clipped.steering.survey import MOST, MOST_ROUNDS, MOST_SHARE, ROUND_SHARE, SMALL_SHARE, Survey
+from privmean.fast.clipped.steering.survey import MOST, MOST_ROUNDS, ROUND_SHARE, SMALL_SHARE, Survey
 from privmean.fast.numerics.arrays import Floats, Ints
 
 WANTED_ERROR = 0.15
@@ -47,7 +47,7 @@ def whiten(survey: Survey, axes: Axes, rows: float, allowed: float) -> Axes | No
         # A column that does not keep most of its variance has it in rows that are being cut off.
         if not step and wide > radius and raw.diagonal().min() + 2 * noise < MOST * raw.diagonal().mean():
             # Wide rounds are dear, and the later ones would only sharpen exact relations.
-            radius, reserve = wide, max(reserve, survey.unspent * (1 - MOST_SHARE / 2))
+            radius, reserve = wide, max(reserve, survey.unspent * (1 - 3 * ROUND_SHARE))
             continue
         covariance, error = shrunk(raw, noise)
         values, directions = np.linalg.eigh(covariance)
