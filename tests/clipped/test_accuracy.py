@@ -59,7 +59,7 @@ def test_a_short_table_is_never_sure_and_far_off():
     assert np.median([release.high - release.low for release in found]) < 20
 
 
-@pytest.mark.parametrize(("n", "d", "runs", "most"), [(10**4, 5, 31, 0.55), (10**5, 20, 5, 0.28)])
+@pytest.mark.parametrize(("n", "d", "runs", "most"), [(10**4, 5, 61, 0.48), (10**5, 20, 5, 0.28)])
 def test_noise_follows_an_ill_conditioned_covariance(n, d, runs, most):
     x = gaussian_rows(n, d)
     assert np.median([error_measure(x)(release.mean) for release in releases(x, runs)]) < most

@@ -10,8 +10,12 @@ import pytest
 from privmean import fast
 from privmean.fast.clipped.ledger.account import Account
 from privmean.fast.clipped.ledger.interface import Answer
+from privmean.fast.clipped.ledger.queries import CellCounts, ClippedMoments, Window
+from privmean.fast.clipped.ledger.rows import Reading
 from privmean.fast.clipped.steering.bands import last_band
+from privmean.fast.clipped.steering.cells import places_of
 from privmean.fast.clipped.steering.tails import TailFit
+from tests.clipped.ledger.runs import recorded
 from tests.clipped.trials import BUDGET, FIRST_SEED
 from tests.tables_for_trials import gaussian_rows
 
@@ -57,6 +61,37 @@ def test_the_largest_floats_survive_strict_floating_point():
     with np.errstate(all="raise"):
         release = fast.mean(np.full((5000, 20), 1e308), rng=97, **BUDGET)
     assert release.mean == pytest.approx(1e308, rel=1e-9)
+
+
+def test_histograms_of_unlike_lengths_are_read_together_as_each_is_alone():
+    rng, windows = np.random.default_rng(0), [Window(0, 52, 1000, 96), Window(1, 50, 4092, 8), Window(2, 52, 1020, 30)]
+    x = np.column_stack([rng.normal(3e5, 10, 2000), rng.uniform(-3, -1, 2000), np.zeros(2000)])
+    rows = Reading(np.full(3, -np.inf), np.full(3, np.inf)).rows(x)
+    scores, totals = [CellCounts((window,)).total(rows)[:-1] / 10 for window in windows], np.full(3, 200.0)
+    far, even, constant = places = places_of(windows, scores, totals)
+    for place, window, line in zip(places, windows, scores, strict=True):
+        assert place[:4] == pytest.approx(places_of([window], [line], totals[:1])[0][:4])
+    assert far.is_blurred
+    assert np.array(far.ranks).view(np.float64).tolist() == [2**18, 2**19]
+    assert even[:4] == pytest.approx((True, -2, 3**-0.5, False), abs=0.03)
+    assert constant[:4] == (True, 0, 0, False)
+
+
+@pytest.mark.parametrize(("n", "cells"), [(300_000, 1_200_000), (600_000, 2**19)])
+def test_the_steering_reads_a_small_table_whole_and_a_sample_of_a_larger_one(n, cells):
+    run = recorded(fast.mean, gaussian_rows(n, 4), rng=FIRST_SEED, **BUDGET)
+    assert 4 * n * run.steps[0].result == pytest.approx(cells)
+
+
+def test_an_exact_relation_beside_a_heavy_tail_is_kept_for_a_quarter_of_the_budget():
+    parts = np.random.default_rng(0).lognormal(0, [0.2, 0.2, 1.5], (100_000, 3))
+    x, misfits = np.column_stack([parts, parts[:, 0] + parts[:, 1]]), []
+    for seed in range(FIRST_SEED, FIRST_SEED + 11):
+        run = recorded(fast.mean, x, rng=seed, **BUDGET)
+        asked = [step.arguments for step in run.questions]
+        assert sum(share for query, share, _ in asked if isinstance(query, ClippedMoments)) < 0.25
+        misfits.append(abs(run.release.mean @ [1, 1, 0, -1]) / run.release.noise_scale[3])
+    assert np.median(misfits) < 0.25
 
 
 def test_a_faint_band_is_believed_next_to_the_bulk_and_not_far_from_it():

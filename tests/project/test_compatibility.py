@@ -14,6 +14,7 @@ from privmean import audits, fast
 from privmean.audits import catalogue
 from tests.project.interface import REQUIRED, audit_command, interface, output_of
 from tests.project.released.eee33fe import record as second
+from tests.project.released.fb75406 import record as third
 from tests.project.released.record import AUDIT, HERE, releases
 
 
@@ -46,7 +47,9 @@ def shape(value):
     return "number" if type(value) in (int, float) else type(value).__name__
 
 
-@pytest.mark.parametrize("name", ["interface.json", "reference_names.json", "eee33fe/interface.json"])
+@pytest.mark.parametrize(
+    "name", ["interface.json", "reference_names.json", "eee33fe/interface.json", "fb75406/interface.json"]
+)
 def test_names_parameters_defaults_and_flags_are_kept(name):
     assert breaks(stored(name), interface()) == []
 
@@ -159,6 +162,19 @@ def test_a_reader_of_json_with_margins_or_groups_finds_the_same_keys_and_types()
         assert [new[key] for key in public] == [old[key] for key in public]
         # Where nothing was learned, a null may become a number.
         assert name == "nothing learned" or breaks(shape(old | {"notes": []}), shape(new)) == []
+
+
+@pytest.mark.parametrize("name", stored("fb75406/releases.json"))
+def test_a_release_with_totals_and_a_guarantee_opens_whole(name):
+    old, release = (
+        stored("fb75406/releases.json")[name],
+        pickle.loads((third.HERE / "releases.pickle").read_bytes())[name],
+    )
+    rebuilt = [] if "keys" in old["json"] else [fast.Release(**old["json"])]
+    for same in (release, *rebuilt):
+        today = json.loads(json.dumps(third.contents(same)))
+        assert part_like(old["json"], today["json"]) == old["json"]
+        np.testing.assert_allclose(today["intervals"], old["intervals"], rtol=1e-14)
 
 
 def test_a_budget_file_keeps_what_it_spent_and_can_be_spent_further(tmp_path):

@@ -38,6 +38,17 @@ def test_the_fold_is_ordered_and_balanced(count):
 
 
 @pytest.mark.usefixtures("two_cores")
+@pytest.mark.parametrize(
+    ("blocks", "is_exact", "starts_threads"), [(4, True, False), (5, True, True), (2, False, True)]
+)
+@pytest.mark.usefixtures("two_cores")
+def test_only_an_exact_pass_over_few_cells_starts_no_thread(blocks, is_exact, starts_threads):
+    table = as_table(np.broadcast_to(0.0, (blocks * 2**20, 1)))
+    table = table.in_any_blocks() if is_exact else table
+    ran_on = table.map_reduce(lambda *_: [threading.current_thread()], operator.add)
+    assert [thread is not threading.current_thread() for thread in ran_on] == [starts_threads] * blocks
+
+
 def test_floating_point_errors_are_silent_in_tasks_and_folds():
     with np.errstate(all="raise"):
         assert TABLE.map_reduce(lambda block, _: block.max() / np.float64(0), lambda a, b: a + b * 1e308) == np.inf
