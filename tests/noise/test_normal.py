@@ -177,6 +177,12 @@ def test_a_small_scale_gives_the_rounded_normal_and_not_the_discrete_one(is_twin
     assert stats.chisquare(np.histogram(values, edges)[0], len(values) * np.diff(stats.norm.cdf(edges))).pvalue > LEVEL
 
 
+def test_the_draws_are_the_accepted_trials_from_the_first_on(monkeypatch):
+    batches = (np.arange(start, start + 3) for start in count(1000, 3))
+    monkeypatch.setattr(normal, "_accepted", lambda *_: next(batches))
+    assert np.abs(normal.rounded_gaussian(open_stream(0), 4, 8)).tolist() == list(range(1000, 1008))
+
+
 @pytest.mark.parametrize("size", [0, 1, 9, 5000])
 def test_as_many_are_drawn_as_were_asked_for(size):
     assert normal.rounded_gaussian(open_stream(3), 4, size).shape == (size,)

@@ -13,7 +13,6 @@ from privmean.fast.clipped.ledger.images import INFINITY, MAGNITUDE, TILE
 from privmean.fast.numerics.arrays import Bools, Floats, Ints
 from privmean.fast.numerics.jit import lean_kernel
 
-OCTAVE_SHIFT, OCTAVE_OF_ONE = 52, 1023
 SUM_GRID = 2**26
 LARGEST_SIZE = 2.0**200
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from privmean.fast.clipped.ledger.images import INFINITY
-from privmean.fast.clipped.ledger.kernels import OCTAVE_SHIFT
 from privmean.fast.clipped.ledger.queries import Window
 from privmean.fast.clipped.steering.scores import CERTAIN, CLEAR, significant
 from privmean.fast.clipped.steering.survey import MOST
 from privmean.fast.numerics.arrays import Bools, Floats, Ints
 
+OCTAVE_SHIFT, OCTAVE_OF_ONE = 52, 1023
 # Which of a step's four cells a run takes: either side or both, and the step's first float, the others, or both.
 _PATTERNS = np.kron([[1, 0], [0, 1], [1, 1]], [[1, 0], [0, 1], [1, 1]]).astype(np.float64)
 

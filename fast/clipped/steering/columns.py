@@ -5,9 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from privmean.fast.clipped.ledger.kernels import OCTAVE_OF_ONE, OCTAVE_SHIFT
 from privmean.fast.clipped.ledger.queries import CellCounts, Window
-from privmean.fast.clipped.steering.cells import Place, is_beyond, places_of
+from privmean.fast.clipped.steering.cells import OCTAVE_OF_ONE, OCTAVE_SHIFT, Place, is_beyond, places_of
 from privmean.fast.clipped.steering.survey import MOST_ROUNDS, OCTAVES, SMALL_SHARE, Survey
 from privmean.fast.numerics.arrays import Bools, Floats
 

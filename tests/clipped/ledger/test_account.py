@@ -187,3 +187,9 @@ def test_a_new_sample_has_a_new_key_and_is_drawn_from_all_the_rows(monkeypatch):
         ledger.draw_sample(rate)
         assert ledger.ask(RowCount(), 0.1, sample=True).values[0] == pytest.approx(4000 * rate, abs=160)
     assert len(set(keys)) == 2
+
+
+def test_the_limits_on_rows_keep_every_sum_exact():
+    """A unit adds at most 2**27 to an entry, and the noise is below 2**61."""
+    assert ledger_module._MOST_SLICE_ROWS * 2**27 < 2**52
+    assert ledger_module._ROWS_IN_INT64 * 2**27 + 2**61 < 2**63

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from privmean.fast.clipped.ledger import kernels, queries
+from privmean.fast.clipped.ledger import images, kernels, queries
 from privmean.fast.clipped.ledger.images import BAND, TILE
 from privmean.fast.clipped.ledger.queries import SUM_GRID, CellCounts, Frame, Window
 from privmean.fast.clipped.ledger.rows import Reading
@@ -44,6 +44,28 @@ def test_every_query_agrees_around_the_size_of_a_tile(n, keep):
     x, reading = in_groups(table_of(["gaps", "heavy", "gaps"], n)), unbounded(3, keep, groups=3)
     for query in queries_on(random_frame(3, 3, 2)):
         agreed_total(query, x, reading)
+
+
+def test_every_query_agrees_on_two_groups_over_several_batches(monkeypatch):
+    monkeypatch.setattr(images, "_BATCH_CELLS", 2 * 2 * TILE)
+    x, reading = in_groups(table_of(["heavy", "normal"], 2 * TILE + 1)), unbounded(2, groups=2)
+    for query in queries_on(random_frame(2, 2, 1, groups=2)):
+        assert agreed_total(query, x, reading).any()
+
+
+def test_an_infinite_cell_drops_its_row_in_a_table_that_has_no_nan():
+    assert agreed_total(band_sums(plain_frame(2), count=1), [[1, np.inf], [1, 1]], unbounded(2))[0, -2] == 1
+
+
+@pytest.mark.parametrize(("cells", "counts"), [([8, 0], [0, 1]), ([8, 8], [1, 0])])
+def test_a_row_on_the_grid_1_leaves_band_0_unless_its_level_is_0(cells, counts):
+    total = agreed_total(band_sums(plain_frame(2), is_signed=True), [[*cells, 0, SUM_GRID**2]], unbounded(2, groups=1))
+    assert total[0, -2:].tolist() == counts
+
+
+@pytest.mark.parametrize(("bands", "fits"), [(2, False), (3, True), (128, True), (129, False)])
+def test_the_number_of_bands_is_within_the_models_limits(bands, fits):
+    assert band_sums(plain_frame(1), bands=bands).fits(1, 0) == fits
 
 
 @pytest.mark.parametrize(
