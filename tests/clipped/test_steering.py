@@ -77,10 +77,10 @@ def test_histograms_of_unlike_lengths_are_read_together_as_each_is_alone():
     assert constant[:4] == (True, 0, 0, False)
 
 
-@pytest.mark.parametrize(("n", "cells"), [(300_000, 1_200_000), (600_000, 2**19)])
-def test_the_steering_reads_a_small_table_whole_and_a_sample_of_a_larger_one(n, cells):
-    run = recorded(fast.mean, gaussian_rows(n, 4), rng=FIRST_SEED, **BUDGET)
-    assert 4 * n * run.steps[0].result == pytest.approx(cells)
+@pytest.mark.parametrize(("n", "epsilon", "rows"), [(10**6, 1, 10**6), (2 * 10**6, 1, 2**19), (4 * 10**6, 0.01, 1.8e6)])
+def test_the_steering_reads_a_small_table_whole_and_enough_of_a_larger_one(n, epsilon, rows):
+    run = recorded(fast.mean, gaussian_rows(n, 1), rng=FIRST_SEED, **BUDGET | {"epsilon": epsilon})
+    assert n * run.steps[0].result == pytest.approx(rows, rel=0.1)
 
 
 def test_an_exact_relation_beside_a_heavy_tail_is_kept_for_a_quarter_of_the_budget():

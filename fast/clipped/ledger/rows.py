@@ -40,7 +40,9 @@ class Reading:
     def rows(self, block: Floats) -> Rows:
         """With finite cells pulled in to their bounds. A row that is in no group loses its cells."""
         n, d = len(block), len(self.lows)
-        values, groups, parts = frozen(block), np.zeros(n, np.int64), np.ones(n, np.int64)
+        if block.shape[1] < d + (2 if self.groups else 0):
+            raise AssertionError("the rows are too short for this reading")
+        values, groups, parts = block[:, :d], np.zeros(n, np.int64), np.ones(n, np.int64)
         if self.groups or np.isfinite([self.lows, self.highs]).any():
             values = np.empty((n, d))
             read_rows(frozen(block), self.lows, self.highs, self.groups, values, groups, parts)

@@ -20,8 +20,8 @@ OCTAVES = 32
 """How many doublings a sum can see beyond its ellipsoid."""
 QUICK_SIZE = 2**19
 """So many cells are quick to read, and a few times as many draws of noise quick to make."""
-# With rows·μ this many times d**1.5, a round of whitening is precise enough.
-_AMPLE_SIGNAL = 60
+# With rows·μ this large a sample shows the tails, and can whiten so many columns. More need it to grow as d**1.5.
+_AMPLE_SIGNAL, _AMPLE_COLUMNS = 5400, 20
 
 
 @dataclass
@@ -75,10 +75,11 @@ class Survey:
     def thin(self, usable: float) -> None:
         """Go on with a sample, where one of less than most rows holds enough of so many usable ones."""
         signal, quick = self.ledger.mu * usable, QUICK_SIZE / (self.d * self.rows)
+        needed = _AMPLE_SIGNAL * max(self.d / _AMPLE_COLUMNS, 1) ** 1.5 / signal
         # The sample is held in memory, so it is limited to half a gigabyte.
-        rate = min(max(_AMPLE_SIGNAL * self.d**1.5 / signal, quick), 2**29 / (8 * self.d * self.rows))
+        rate = min(max(needed, quick), 2**29 / (8 * self.d * self.rows))
         # A sample blurs the tails, so a small table is read whole. So is one whose sample would hide the rows.
-        is_worthwhile = rate < MOST and quick < 1 - MOST and rate * signal > 5 * _AMPLE_SIGNAL
+        is_worthwhile = rate < MOST and quick < 1 - MOST and rate * signal > _AMPLE_SIGNAL / _AMPLE_COLUMNS
         self.rate = self.ledger.draw_sample(rate if is_worthwhile else 1.0)
 
     def dropped(self, usable: float, noise: float) -> float:

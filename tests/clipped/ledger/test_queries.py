@@ -53,6 +53,12 @@ def test_every_query_agrees_on_two_groups_over_several_batches(monkeypatch):
         assert agreed_total(query, x, reading).any()
 
 
+@pytest.mark.parametrize(("width", "groups"), [(1, 0), (3, 2)])
+def test_rows_that_are_too_short_are_refused_before_a_kernel_reads_past_them(width, groups):
+    with pytest.raises(AssertionError, match="too short"):
+        unbounded(2, groups=groups).rows(np.zeros((5, width)))
+
+
 def test_an_infinite_cell_drops_its_row_in_a_table_that_has_no_nan():
     assert agreed_total(band_sums(plain_frame(2), count=1), [[1, np.inf], [1, 1]], unbounded(2))[0, -2] == 1
 
