@@ -60,7 +60,7 @@ TESTS = {
     "fast/clipped/ledger/ledger.py": in_folder(LEDGER, "account", "sensitivities", "untrusted"),
     "fast/clipped/ledger/keys.py": in_folder(LEDGER, "keys"),
     "fast/clipped/ledger/budget.py": in_folder(LEDGER, "budget"),
-    "fast/clipped/ledger/budget_file.py": in_folder(LEDGER, "budget"),
+    "fast/clipped/ledger/budget_file.py": in_folder(LEDGER, "budget", "budget_file"),
     "fast/clipped/ledger/queries.py": [*KERNELS, *in_folder(LEDGER, "sensitivities")],
     "fast/clipped/ledger/rows.py": [*KERNELS, *in_folder(LEDGER, "account")],
     "fast/clipped/ledger/images.py": KERNELS,
