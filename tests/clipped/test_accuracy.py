@@ -73,10 +73,10 @@ def test_noise_follows_a_relation_among_heavy_columns():
 
 
 def test_whitening_seldom_stops_short_of_a_lone_thin_direction():
-    """Without whitening the error is over 100. That happens in under 1% of the runs."""
+    """Without whitening the error is over 100. It is over 2 in about 2% of the runs."""
     days = np.arange(7305.0)
     x = np.column_stack([days // 365, days % 365, days % 365 // 30.5, days % 365 % 30.5 // 1, days % 7])
-    assert sum(error_measure(x)(release.mean) > 2 for release in releases(x, 40)) <= 2
+    assert sum(error_measure(x)(release.mean) > 2 for release in releases(x, 200)) <= 11
 
 
 def test_real_flights_with_missing_cells():

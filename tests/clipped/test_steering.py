@@ -83,8 +83,8 @@ def test_the_steering_reads_a_small_table_whole_and_enough_of_a_larger_one(n, ep
     assert n * run.steps[0].result == pytest.approx(rows, rel=0.1)
 
 
-def test_an_exact_relation_beside_a_heavy_tail_is_kept_for_a_quarter_of_the_budget():
-    parts = np.random.default_rng(0).lognormal(0, [0.2, 0.2, 1.5], (100_000, 3))
+def test_on_a_sample_an_exact_relation_beside_a_heavy_tail_is_kept_for_a_quarter_of_the_budget():
+    parts = np.random.default_rng(0).lognormal(0, [0.2, 0.2, 1.5], (500_000, 3))
     x, misfits = np.column_stack([parts, parts[:, 0] + parts[:, 1]]), []
     for seed in range(FIRST_SEED, FIRST_SEED + 11):
         run = recorded(fast.mean, x, rng=seed, **BUDGET)

@@ -46,8 +46,8 @@ def whiten(survey: Survey, axes: Axes, rows: float, allowed: float) -> Axes | No
         shift, raw, noise = _moments(survey, axes, radius * math.sqrt(trace), share, rows)
         # A column that does not keep most of its variance has it in rows that are being cut off.
         if not step and wide > radius and raw.diagonal().min() + 2 * noise < MOST * raw.diagonal().mean():
-            # Wide rounds are dear, and the later ones would only sharpen exact relations.
-            radius, reserve = wide, max(reserve, survey.unspent * (1 - 3 * ROUND_SHARE))
+            # On a large table wide rounds are slow as well as dear, and later ones would only sharpen relations.
+            radius, reserve = wide, max(reserve, survey.unspent * (1 - 3 * ROUND_SHARE) if survey.rate < 1 else 0)
             continue
         covariance, error = shrunk(raw, noise)
         values, directions = np.linalg.eigh(covariance)
