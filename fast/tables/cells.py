@@ -124,6 +124,9 @@ def _object_to_float(cell: Any) -> float:
     try:
         if type(cell) is np.ndarray and cell.ndim == 0:
             cell = cell[()]
+        # A pandas duration's own `total_seconds` drops its nanoseconds, which a column of durations keeps.
+        if isinstance(cell, datetime.timedelta) and hasattr(cell, "to_timedelta64"):
+            cell = cell.to_timedelta64()
         # NumPy registers timedelta64 as an integer.
         if isinstance(cell, np.timedelta64):
             return float(_array_to_floats(np.array([cell]))[0])

@@ -147,3 +147,9 @@ def test_a_frame_is_not_copied_whole():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < frame.memory_usage().sum() / 2
+
+
+def test_a_duration_keeps_its_nanoseconds_among_objects():
+    durations = pd.Series([pd.Timedelta(1, "ns"), pd.Timedelta(1_500_000_001, "ns")])
+    for series in (durations, durations.astype(object)):
+        assert rows_of(as_table(series)).ravel().tolist() == pytest.approx([1e-9, 1.500000001], rel=1e-14, abs=0)
