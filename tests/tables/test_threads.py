@@ -37,7 +37,6 @@ def test_the_fold_is_ordered_and_balanced(count):
     assert depth == (count - 1).bit_length()
 
 
-@pytest.mark.usefixtures("two_cores")
 @pytest.mark.parametrize(
     ("blocks", "is_exact", "starts_threads"), [(4, True, False), (5, True, True), (2, False, True)]
 )
@@ -49,6 +48,7 @@ def test_only_an_exact_pass_over_few_cells_starts_no_thread(blocks, is_exact, st
     assert [thread is not threading.current_thread() for thread in ran_on] == [starts_threads] * blocks
 
 
+@pytest.mark.usefixtures("two_cores")
 def test_floating_point_errors_are_silent_in_tasks_and_folds():
     with np.errstate(all="raise"):
         assert TABLE.map_reduce(lambda block, _: block.max() / np.float64(0), lambda a, b: a + b * 1e308) == np.inf
